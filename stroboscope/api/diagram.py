@@ -1,0 +1,193 @@
+"""The whole connected diagram in one parameter."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..continuation.coordinates import Range
+from ..continuation.following import Tick, both_ways, from_legs, regular_start
+from ..continuation.problem import Point
+from ..errors import ConvergenceError, warn
+from ..inputs import count
+from ..results import Branch, Diagram, Orbit, SpecialPoint
+from ..settings import MAX_PERIODS, Settings, chosen
+from ..shooting.solution import Solution
+from ..shooting.system import System, require_system
+from .branches import imprecise, is_invasion, leaving, within
+from .conversion import as_branch, as_orbit, as_range, as_solution, label
+from .progress import progress
+from .search import Search
+from .source import Solver
+
+
+def bifurcation_diagram(
+    system: System, parameter: str, bounds: Any, *, guess: Any = None, max_periods: int = 4, settings: Settings | None = None
+) -> Diagram:
+    """Every branch that is connected to the starting orbits while `parameter` stays in `bounds`.
+
+    It starts at the system's own value of the parameter (the nearest bound if that is outside), from
+    the disease-free orbit, from `guess`, and from any endemic orbit that it can find there. It
+    switches at every BP, and at every PD up to orbits of `max_periods` forcing periods.
+
+    guess: a state, a dict by state name or an `Orbit`, or a list of these.
+
+    Whatever fails is kept as far as it got, named in a warning, and listed in `problems`.
+
+    >>> bifurcation_diagram(models.pulse_sirs(), "tau", (1, 20)).points[0].value
+    """
+    span = as_range(require_system(system), parameter, bounds)
+    name, settings = system._model.names[span[0]], chosen(settings)
+    max_periods = count(max_periods, "max_periods", MAX_PERIODS)
+    start = system.with_params(**{name: min(max(system.params[name], span[1]), span[2])})
+    guesses = _several(guess)
+    search = Search(start, settings, guesses[0] if guesses else None, [span])
+    with progress(settings.progress, "Diagram") as tick:
+        builder = _Builder(search, span, max_periods, tick)
+        try:
+            builder.build(guesses)
+        except KeyboardInterrupt:
+            if not builder.diagram.branches:
+                raise
+            builder.diagram.gaps.append("Interrupted: branches may be missing.")
+    diagram = builder.finished()
+    for problem in diagram.problems + imprecise(diagram.points):
+        warn(problem)
+    return diagram
+
+
+def _several(guess: Any) -> list[Any]:
+    if guess is None:
+        return []
+    is_list = isinstance(guess, list | tuple) or getattr(guess, "ndim", 0) == 2
+    if is_list and all(isinstance(each, Orbit | Mapping) or np.ndim(each) for each in guess):
+        return list(guess)
+    return [guess]
+
+
+class _Builder:
+    def __init__(self, search: Search, span: Range, max_periods: int, tick: Tick) -> None:
+        self.search, self.span, self.max_periods, self.tick = search, span, max_periods, tick
+        self.source = Solver(search.system)
+        self.diagram = Diagram(search.model.names[span[0]], span[1:], [], [])
+        self.waiting: deque[SpecialPoint] = deque()
+        self.remarks: list[tuple[SpecialPoint, list[str], str]] = []
+
+    def build(self, guesses: list[Any]) -> None:
+        search, diagram = self.search, self.diagram
+        infected = search.model.infected.any()
+        if infected:
+            self._start("The disease-free orbit was not found", lambda: [search.disease_free().solution])
+        for number, guess in enumerate(guesses, 1):
+            self._start(f"Guess {number} led to no orbit", lambda guess=guess: [self._solved(guess)])
+        if infected and not self._has_endemic_start():
+            self._start("The search for an endemic orbit failed", lambda: search.endemic(thorough=not diagram.points))
+        elif not infected and not guesses:
+            self._start("No orbit was found to start from", lambda: [search.any_orbit()])
+        if not diagram.branches:
+            raise ConvergenceError(" ".join(diagram.gaps) + " Give a `guess` nearer to an orbit.")
+
+    def _solved(self, guess: Any) -> Solution:
+        """An orbit of this system is a start as it stands, at whatever value of the parameter."""
+        search, name = self.search, self.diagram.parameter
+        if isinstance(guess, Orbit) and guess._source and guess._source.system._model.fingerprint == search.model.fingerprint:
+            if {**guess.params, name: 0} == {**search.system.params, name: 0} and guess._source.system._model.events == search.model.events and guess._source.system.period == search.system.period and guess.infected == search.system.infected:
+                return within(guess, self.span, search.settings, self.tick)
+        solution = search.from_guess(guess)
+        return solution.shortened(solution.least_periods())
+
+    def _has_endemic_start(self) -> bool:
+        """Whether an endemic branch passes the starting value, or none need be expected there."""
+        value = self.search.system.params[self.diagram.parameter]
+        endemic = [b for b in self.diagram.branches if not b.orbits[len(b.orbits) // 2].disease_free]
+        if any(branch.values.min() <= value <= branch.values.max() for branch in endemic):
+            return True
+        return bool(endemic) and not self.search.invadable()
+
+    def _start(self, failure: str, find: Any) -> None:
+        try:
+            for solution in find():
+                self._follow(solution)
+        except ConvergenceError as error:
+            self.diagram.gaps.append(f"{failure}: {str(error).rstrip('.')}.")
+        while self.waiting:
+            self._switch(self.waiting.popleft())
+
+    def _follow(self, solution: Solution) -> None:
+        start = regular_start(solution, self.span)
+        if self._is_new(start):
+            self._add(as_branch(self.source, *both_ways(start, self.tick)))
+
+    def _switch(self, point: SpecialPoint) -> None:
+        diagram = self.diagram
+        if point.kind not in ("BP", "PD") or not any(point is known for known in diagram.points):
+            return
+        solution = as_solution(point.orbit, settings=self.search.settings, structure=self.search.structure)
+        try:
+            if point._met and (point.kind == "PD" or is_invasion(solution)):
+                self._follow(solution)
+                if not any(point is known for known in diagram.points):
+                    return
+            if point.kind == "PD" and 2 * point.orbit.periods > self.max_periods:
+                self.remarks.append((point, diagram.notes, f"the doubled branch is past max_periods = {self.max_periods}"))
+                return
+            found = leaving(point, solution, self.span)
+        except ConvergenceError as error:
+            self.remarks.append((point, diagram.gaps, str(error).rstrip(".")))
+            return
+        self.remarks += [(point, diagram.gaps, gap) for gap in found.gaps]
+        self.remarks += [(point, diagram.notes, note) for note in found.notes]
+        for legs in found.starts:
+            if self._is_new(legs[-1][-1]):
+                self._add(as_branch(self.source, *from_legs(legs, self.tick), point))
+
+    def _is_new(self, point: Point) -> bool:
+        """Whether `point` lies on none of the branches so far, and there is room for its own."""
+        diagram = self.diagram
+        orbit = as_orbit(self.source, point.problem.solution(point.z), point.observed)
+        for branch in diagram.branches:
+            alike = branch.periods == orbit.periods and np.array_equal(_present(branch.orbits[len(branch.orbits) // 2]), _present(orbit))
+            if alike and any(orbit._matches(other) for other in branch.at(point.value)):
+                return False
+        if len(diagram.branches) >= self.search.settings.max_branches:
+            diagram.gaps.append("There are more branches. Raise Settings(max_branches=...).")
+            return False
+        return True
+
+    def _add(self, branch: Branch) -> None:
+        """Keep the branch, with one object for each special point however many branches share it."""
+        diagram = self.diagram
+        diagram.branches.append(branch)
+        for point in list(branch.points):
+            twin = next((known for known in diagram.points if self._same(known, point)), None)
+            if twin is None or (twin._met and not point._met):
+                # A point is known best from its parent branch.
+                diagram.points = [known for known in diagram.points if known is not twin] + [point]
+                self.waiting.append(point)
+                twin, point = point, twin  # type: ignore[assignment]
+            for other in diagram.branches:
+                other.points = [twin if each is point else each for each in other.points]
+        if any(end.reason == "interrupted" for end in branch.ends):
+            raise KeyboardInterrupt
+
+    def _same(self, first: SpecialPoint, second: SpecialPoint) -> bool:
+        size = max(abs(first.value), 1e-3 * (self.span[2] - self.span[1]))
+        near = abs(first.value - second.value) <= 1e-8 * size + 10 * (first.precision + second.precision)
+        return near and first.kind == second.kind and first.orbit._matches(second.orbit, 1e-4)
+
+    def finished(self) -> Diagram:
+        diagram = self.diagram
+        diagram.points.sort(key=lambda point: point.value)
+        label(diagram.points)
+        for point, remarks, text in self.remarks:
+            remarks.append(f"At {next(p.label for p in diagram.points if self._same(p, point))} {text}.")
+        diagram.gaps, diagram.notes = list(dict.fromkeys(diagram.gaps)), list(dict.fromkeys(diagram.notes))
+        return diagram
+
+
+def _present(orbit: Orbit) -> Any:
+    """Which states are not zero all along."""
+    return orbit._profile.logged | orbit._profile.nodes.any(axis=(0, 1))

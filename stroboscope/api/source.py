@@ -1,0 +1,73 @@
+"""The model behind a result: it answers what a result cannot work out from its own data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..continuation.corrector import Arc
+from ..continuation.interpolation import at_value
+from ..continuation.normal_forms import normal_form
+from ..continuation.orbit_problem import OrbitProblem
+from ..continuation.problem import Point, Rejected
+from ..errors import ConvergenceError
+from ..results import Curve, Orbit, SpecialPoint
+from ..results.point import NormalForm
+from ..shooting.newton import verified
+from ..shooting.system import System
+from .conversion import as_solution, checked_orbit
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """The `Source` of every result that is computed, or loaded with its system."""
+
+    system: System
+
+    def error(self, orbit: Orbit) -> float:
+        solution = as_solution(orbit)
+        try:
+            local, error = verified(solution)
+        except ConvergenceError:
+            return float("inf")
+        return error + float(np.abs(local.solution.x0 - orbit.x0).max())
+
+    def between(self, first: Orbit, second: Orbit, parameter: str, value: float) -> Orbit:
+        ends = first.params[parameter], second.params[parameter]
+        span = (self.system._model.index(parameter), min(ends), max(ends))
+        # The end with more states present lends its coordinates to both.
+        plain, rich = sorted((first, second), key=lambda orbit: np.count_nonzero(orbit._profile.nodes.any(axis=(0, 1))))
+        template = as_solution(rich, [span])
+        other = as_solution(plain, structure=template.structure)
+        problem = OrbitProblem(template, span)
+        points = [Point(problem, z, z, None) for z in map(problem.vector, (other, template))]
+        for point in points:
+            problem.remember(point.z)
+        try:
+            with np.errstate(all="ignore"):
+                point = at_value(Arc(points[0], points[1], straight=True), value)
+            return checked_orbit(self, point.problem.solution(point.z))
+        except (Rejected, ConvergenceError) as why:
+            # Within rounding of a special point no other orbit can be told from the point's own.
+            for orbit, end in zip((first, second), ends):
+                if abs(value - end) <= 1e-9 * max(abs(value), span[2] - span[1]):
+                    return replace(orbit, params={**orbit.params, parameter: value})
+            raise ConvergenceError(f"The orbit at {parameter} = {value:.12g} was not found: {why}.") from None
+
+    def normal_form(self, point: SpecialPoint) -> NormalForm:
+        if point.multiplicity > 1:
+            return NormalForm()
+        index = self.system._model.index(point.parameter)
+        solution = as_solution(point.orbit, [(index, *point.bounds)])
+        return normal_form(solution, point.kind, index, point._tangent, point._met)
+
+    def r0(self, orbit: Orbit) -> float:
+        from .thresholds import r0_near
+
+        return r0_near(orbit)
+
+    def on_curve(self, curve: Curve, index: int, value: float) -> SpecialPoint:
+        from .curves import point_on_curve
+
+        return point_on_curve(curve, index, value)

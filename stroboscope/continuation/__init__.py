@@ -1,0 +1,1 @@
+"""The pseudo-arclength engine, and the residuals and bifurcation analysis built on it."""

@@ -1,0 +1,260 @@
+"""Pseudo-arclength continuation in one direction, with adaptive steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ..errors import ConvergenceError, ModelError
+from ..inputs import Array
+from ..results import BranchEnd
+from ..roots import find_root
+from ..settings import Settings
+from .corrector import TIGHT, Arc, axis, correct, length
+from .problem import Bound, Point, Rejected
+
+_FIRST_STEP = 0.03
+_SHORTEST = 1e-10
+# A corner or a jump that is still there at this length is the model's own, and is stepped over.
+_CORNER = 1e-7
+# The turn of the tangent that a step aims at, in radians. Twice as much is refused.
+_TURN = 0.25
+# The corrector may move the prediction by about this share of the step.
+_CORRECTION = 0.05
+_SLACK = 1e-11
+
+
+@dataclass
+class Leg:
+    """The points in one direction from a start, why they stop, and what stayed unexplained."""
+
+    points: list[Point]
+    end: BranchEnd = BranchEnd("failed", "")
+    unresolved: list[tuple[float, float]] = field(default_factory=list)
+
+
+class Watcher(Protocol):
+    """Looks at each step for the special points that it passes."""
+
+    def strain(self, first: Point, second: Point) -> float:
+        """How much changes over a step; 1 is what a step should aim at."""
+
+    def inside(self, arc: Arc) -> list[Point]:
+        """The points to put between the arc's ends. Raises `Rejected` if they cannot be told."""
+
+    def review(self, leg: Leg) -> None:
+        """Look back over the last steps for special points that no single step showed."""
+
+    def landing(self, point: Point, predicted: Array) -> Point:
+        """The special point near `predicted` at which the problem's layout ends."""
+
+
+def trace(start: list[Point], watcher: Watcher, settings: Settings, tick: Callable[[], None]) -> Leg:
+    """Follow the curve from the last of `start` along its tangent. Whatever happens, keep the points."""
+    tracer = _Tracer(Leg(list(start)), watcher, settings)
+    with np.errstate(all="ignore"):
+        try:
+            tracer.leg.end = tracer.run(tick)
+        except KeyboardInterrupt:
+            tracer.leg.end = tracer.stopped("interrupted", "interrupted")
+        except (ConvergenceError, ModelError) as error:
+            tracer.leg.end = tracer.stopped("failed", str(error).rstrip("."))
+    return tracer.leg
+
+
+class _Tracer:
+    def __init__(self, leg: Leg, watcher: Watcher, settings: Settings) -> None:
+        self.leg, self.watcher, self.settings = leg, watcher, settings
+        self.head = leg.points[-1]
+        self.last_arc: Arc | None = None
+        self.step = _FIRST_STEP if len(leg.points) == 1 else 2 * self.head.position
+
+    def stopped(self, reason: str, why: str) -> BranchEnd:
+        head = self.leg.points[-1]
+        place = ", ".join(f"{b.name} = {head.z[b.index_in_z]:.10g}" for b in head.problem.bounds)
+        return BranchEnd(reason, f"stopped at {place}: {why}.")
+
+    def run(self, tick: Callable[[], None]) -> BranchEnd:
+        most = self.settings.max_points
+        for _ in range(10 * most + 100):
+            if len(self.leg.points) >= most:
+                break
+            if self._leaving():
+                return self.stopped("bound", "the end of the range")
+            try:
+                end = self._advance()
+            except Rejected as why:
+                self.step *= 0.35
+                if self.step < 0.02 * (self.last_arc.length if self.last_arc else 0):
+                    self.last_arc = None
+                if self.step < _SHORTEST:
+                    return self.stopped("failed", f"{why}, however short the step")
+                continue
+            if end is not None:
+                return end
+            tick()
+        return self.stopped(
+            "max_points",
+            f"no end after {len(self.leg.points)} points. The branch may run off to infinity; if "
+            "it does not, raise Settings(max_points=...)",
+        )
+
+    def _leaving(self) -> bool:
+        z, tangent = self.head.z, self.head.tangent
+        return any(
+            z[index] <= lo and tangent[index] < 0 or z[index] >= hi and tangent[index] > 0
+            for _, index, lo, hi in self.head.problem.bounds
+        )
+
+    def _predictor(self) -> Callable[[float], tuple[Array, Array]]:
+        """The place and the heading at a distance past the head."""
+        head, arc = self.head, self.last_arc
+        if arc is not None:
+            return lambda step: (arc.at(1 + step / arc.length), arc.heading(1 + step / arc.length))
+        unit = head.tangent / length(head.problem.metric(head.z), head.tangent)
+        return lambda step: (head.z + step * unit, unit)
+
+    def _advance(self) -> BranchEnd | None:
+        head, problem, predict = self.head, self.head.problem, self._predictor()
+        metric = problem.metric(head.z)
+        speed = max(abs(head.tangent[b.index_in_z]) * metric[b.index_in_z] ** 0.5 for b in problem.bounds)
+        longest = self.settings.max_step / max(speed / length(metric, head.tangent), 0.2)
+        self.step = step = min(self.step, longest)
+        # Looking a little further ahead avoids a last step that is a mere sliver.
+        reach = 1.15 * step
+        ahead = predict(reach)[0]
+        bound, share = _first_bound(head, ahead)
+        vanishing = problem.vanishing(head.z, ahead)
+        if vanishing <= min(1.0, 1.1 * share):
+            self.step = vanishing * reach
+            try:
+                return self._land(predict, vanishing * reach)
+            except Rejected:
+                if vanishing <= share:
+                    self.step *= 2  # Once shortened, the next step goes most of the way.
+                    raise
+        if bound is None:
+            predicted, heading = predict(step)
+            point = correct(problem, predicted, heading, metric * heading)
+        else:
+            index, value = bound
+            offsets = head.z[index] - value, ahead[index] - value
+            step = find_root(lambda s: predict(s)[0][index] - value, 0, reach, *offsets, 1e-6 * reach).place
+            self.step = step
+            predicted, heading = predict(step)
+            predicted[index] = value
+            point = correct(problem, predicted, heading, axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1])), TIGHT)
+        return self._accept(point, predicted, step)
+
+    def _accept(self, point: Point, predicted: Array, step: float) -> BranchEnd | None:
+        head = self.head
+        arc = Arc(head, point)
+        point.position = head.position + arc.length
+        moved = length(arc.metric, point.z - point.problem.imported(head.problem, predicted))
+        strains = arc.angle / _TURN, (moved / (_CORRECTION * step + 1e-12)) ** 0.7, self.watcher.strain(head, point)
+        strain = max(strains)
+        if not strain <= 2 and (step > _CORNER or moved > 1e-5):
+            raise Rejected("the branch turns too sharply")
+        arc, margin = self._shortened(arc)
+        try:
+            inside = self.watcher.inside(arc) if arc.second is not head else []
+            if any(_first_bound(head, special.z, 1e-9)[0] for special in inside):
+                raise Rejected("the branch leaves the range and comes back")
+        except Rejected:
+            if step > _CORNER:
+                raise
+            inside = []
+            self.leg.unresolved.append((min(head.value, point.value), max(head.value, point.value)))
+        self.step = step * (min(2.5, max(0.6, 1 / max(strain, 1e-9))) if strain <= 2 else 10)
+        self.head, self.last_arc = arc.second, arc if strain <= 2 else None
+        for new in inside if arc.second is head else [*inside, arc.second]:
+            self.leg.points.append(new)
+            end = self._ending_at(new)
+            if end is not None:
+                return end
+        self.watcher.review(self.leg)
+        return None if margin is None else self._cross(margin)
+
+    def _shortened(self, arc: Arc) -> tuple[Arc, int | None]:
+        """The arc up to the first bound or margin that it oversteps, and the number of that margin."""
+        head = arc.first
+        bound, share = _first_bound(head, arc.second.z)
+        if bound is not None and share < 1:
+            index, value = bound
+            if head.z[index] == value:
+                raise Rejected("the branch leaves the range")
+            offsets = head.z[index] - value, arc.second.z[index] - value
+            u = find_root(lambda u: arc.at(u)[index] - value, 0, 1, *offsets, 1e-9).place
+            arc = Arc(head, arc.pinned(u, index, value))
+        after = arc.problem.margins(arc.second.z)
+        if not (after < -_SLACK).any():
+            return arc, None
+        before = np.maximum(head.problem.margins(head.z), 0)
+        margin = int(np.argmin(np.where(after < -_SLACK, np.nan_to_num(before / (before - after), nan=1), 2)))
+        if before[margin] <= _SLACK:
+            if self.step > _CORNER**0.5:
+                raise Rejected("a margin is reached at once")
+            return Arc(head, head, straight=True), margin
+
+        def remaining(u: float) -> float:
+            point = arc.sample(u)
+            return min(1.0, point.problem.margins(point.z)[margin])
+
+        u = find_root(remaining, 0, 1, min(1.0, before[margin]), after[margin], 1e-12).place
+        return Arc(head, arc.sample(u)), margin
+
+    def _cross(self, margin: int) -> BranchEnd | None:
+        head = self.head
+        following = head.problem.beyond(head, margin)
+        if isinstance(following, str):
+            return self.stopped("negative", following)
+        if _first_bound(head, following.z, 1e-300)[0]:
+            return self.stopped("bound", "the end of the range")
+        following.position = head.position + _SHORTEST
+        if self.watcher.strain(head, following) > 1e-3 and following.observed.unstable != head.observed.unstable:
+            self.leg.unresolved.append((min(head.value, following.value), max(head.value, following.value)))
+        self.leg.points.append(following)
+        self.head, self.last_arc, self.step = following, None, _FIRST_STEP
+        return None
+
+    def _land(self, predict: Callable[[float], tuple[Array, Array]], step: float) -> BranchEnd:
+        head = self.head
+        predicted = predict(step)[0]
+        for _ in range(2):
+            step *= min(2.0, head.problem.vanishing(head.z, predicted))
+            predicted = predict(step)[0]
+        point = self.watcher.landing(head, predicted)
+        point.position = head.position + step
+        self.leg.points.append(point)
+        return self.stopped("negative", "it meets a branch with fewer states present, and would turn negative")
+
+    def _ending_at(self, point: Point) -> BranchEnd | None:
+        """A closed curve turns back somewhere, so it is closed when a turning point comes again."""
+        event, points = point.event, self.leg.points
+        if event is None or not event.turning:
+            return None
+        if event.met and event.kind != "BP":
+            return self.stopped("joined", "it joins the branch of half its period")
+        for index, earlier in enumerate(points[:-2]):
+            again = earlier.event is not None and earlier.event.kind == event.kind
+            if again and point.problem.distance(point.z, earlier.problem, earlier.z) < 1e-5:
+                del points[:index]
+                point.event = None
+                return self.stopped("closed", "it closes on itself")
+        return None
+
+
+def _first_bound(point: Point, target: Array, slack: float = 0.0) -> tuple[tuple[int, float] | None, float]:
+    """The first bound on the way to `target`, as an index in z and a value, and the share of the way."""
+    first, least = None, np.inf
+    bound: Bound
+    for bound in point.problem.bounds:
+        _, index, lo, hi = bound
+        start, end, extra = point.z[index], target[index], slack * (hi - lo)
+        value = lo if end < lo - extra else hi if end > hi + extra else None
+        if value is not None and (value - start) / (end - start) < least:
+            first, least = (index, value), (value - start) / (end - start)
+    return first, least

@@ -1,0 +1,207 @@
+"""Finding the bifurcations on a branch: every change in the count of unstable multipliers must be
+explained by a located point, and a test function that dips towards zero is searched."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..inputs import Array
+from ..shooting.floquet import growth
+from .arclength import Leg
+from .corrector import LOOSE, Arc
+from .dips import dip
+from .indicators import Census, census, crossing, joined, kind_of, movement, ranked_growth
+from .location import Test, locate, locate_singular
+from .problem import Event, Point, Rejected
+from .threshold import halved_period, land
+
+# The movement of the multipliers that a step aims at.
+_MOVEMENT = 0.3
+# Exponents this close to the imaginary axis at a located point cross together.
+_TOGETHER = 1e-7
+_DEEPEST = 30
+
+
+class _Tangled(Exception):
+    """More happens on this arc than one point explains."""
+
+
+class BifurcationWatcher:
+    """The engine's watcher for a branch of orbits or equilibria."""
+
+    def strain(self, first: Point, second: Point) -> float:
+        return movement(first.observed.exponents[0], second.observed.exponents[0]) / _MOVEMENT
+
+    def landing(self, point: Point, predicted: Array) -> Point:
+        return land(point, predicted)
+
+    def inside(self, arc: Arc) -> list[Point]:
+        found = _explain(arc, 0)
+        if not found and arc.second.value in arc.problem.bounds[0][2:]:
+            _mark_if_critical(arc.second, arc.first)
+        arc.problem.remember(arc.second.z)
+        return found
+
+    def review(self, leg: Leg) -> None:
+        regular = [point for point in leg.points[-8:] if point.event is None][-3:]
+        if len(regular) < 3 or regular[-1] is not leg.points[-1]:
+            return
+        for hidden, first, second in _hidden(regular, leg.points):
+            index = leg.points.index(second)
+            try:
+                found = [*_explain(Arc(first, hidden), 0), hidden, *_explain(Arc(hidden, second), 0)]
+            except Rejected:
+                leg.unresolved.append((min(first.value, second.value), max(first.value, second.value)))
+            else:
+                leg.points[index:index] = found
+            return
+
+
+def _censuses(point: Point) -> list[Census]:
+    return [census(block) for block in point.observed.exponents]
+
+
+def _turns(arc: Arc) -> bool:
+    """Whether the parameter turns back, by more than the rounding on a vertical branch."""
+    leaving, arriving = arc.heading(0)[-1], arc.heading(1)[-1]
+    return leaving * arriving < 0 and abs(leaving - arriving) * arc.metric[-1] ** 0.5 > 1e-10 * arc.length
+
+
+def _explain(arc: Arc, depth: int) -> list[Point]:
+    """The special points on an arc in order, with a regular point between any two."""
+    before, after, turns = _censuses(arc.first), _censuses(arc.second), _turns(arc)
+    if before == after and not turns:
+        return []
+    try:
+        found = [
+            point
+            for block, counts in enumerate(zip(before, after))
+            for point in _explain_block(arc, block, *counts, turns and block == 0, depth)
+        ]
+        found = _merged(found, arc)
+        if len(found) == 1 or found[-1].position - found[0].position < 1e-7:
+            return found
+        share = (found[0].position + found[1].position) / 2 - arc.first.position
+        u = share / (arc.second.position - arc.first.position)
+    except _Tangled:
+        u = 0.47
+    if depth > _DEEPEST:
+        raise Rejected("several bifurcations cannot be told apart")
+    middle = arc.sample(u)
+    return [*_explain(Arc(arc.first, middle), depth + 1), middle, *_explain(Arc(middle, arc.second), depth + 1)]
+
+
+def _explain_block(arc: Arc, block: int, before: Census, after: Census, turns: bool, depth: int) -> list[Point]:
+    change = abs(after.unstable - before.unstable)
+    at_one = before.above_one != after.above_one
+    at_minus_one = before.below_minus_one != after.below_minus_one
+    fewest = min(before.unstable, after.unstable)
+    if not (change or at_one or at_minus_one):
+        return [_pitchfork_from_the_side(arc)] if turns else []
+    if change > at_one + at_minus_one:
+        return [_crossing_together(arc, block, fewest, change, turns)]
+    if (turns and not at_one) or (at_one and at_minus_one and depth < 8):
+        raise _Tangled
+    found = []
+    for sign in [1] * at_one + [-1] * at_minus_one:
+        test = _crossing_test(block, sign)
+        crosses = sign > 0 and block == 0 and not turns
+        point, precision = (locate_singular if crosses else locate)(arc, test)
+        exponents = point.observed.exponents[block]
+        distances = np.abs(exponents.real) + np.abs(np.abs(exponents.imag) - (sign < 0) * np.pi)
+        if distances.min() > 1e-3:
+            raise Rejected("a multiplier jumps across the unit circle")
+        others = exponents[distances > max(2 * distances.min(), 1e-5)]
+        if not (at_one and at_minus_one) and depth < 8 and census(others).unstable != fewest:
+            raise _Tangled
+        folds = turns and sign > 0
+        point.event = Event("PD" if sign < 0 else "LP" if folds else "BP", 1, precision, folds)
+        found.append(point)
+    return found
+
+
+def _crossing_test(block: int, sign: int) -> Test:
+    return lambda point: crossing(point.observed.exponents[block], sign)
+
+
+def _growth_test(block: int, rank: int) -> Test:
+    return lambda point: ranked_growth(point.observed.exponents[block], rank)
+
+
+def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool) -> Point:
+    """A complex pair, or several multipliers at once."""
+
+    def test(point: Point) -> float:
+        # Without the allowance for neutral pairs, unless the pair is neutral on one side.
+        exponents = point.observed.exponents[block]
+        return ranked_growth(exponents, rank) if neutral or rank >= len(exponents) else exponents[rank].real
+
+    neutral = min(abs(ranked_growth(end.observed.exponents[block], rank)) for end in (arc.first, arc.second)) < 1e-8
+    try:
+        point, precision = locate(arc, test)
+    except Rejected:
+        point, precision = locate_singular(arc, test)
+    crossing_now = point.observed.exponents[block][rank : rank + count]
+    kinds = {kind_of(exponent, point.observed.rate is not None) for exponent in crossing_now}
+    if np.abs(growth(crossing_now)).max() > (1e-3 if neutral else _TOGETHER) or len(kinds) > 1:
+        raise _Tangled
+    kind = kinds.pop()
+    if turns and kind != "BP":
+        raise _Tangled
+    multiplicity = count // 2 if kind in ("NS", "HB") else count
+    point.event = Event("LP" if turns else kind, multiplicity, precision, turns)
+    return point
+
+
+def _pitchfork_from_the_side(arc: Arc) -> Point:
+    """The branch turns with no multiplier crossing: it passes through its parent branch."""
+    point, precision = locate_singular(arc, lambda point: point.tangent[-1] / (np.abs(point.problem.metric(point.z) ** 0.5 * point.tangent).max()))
+    if np.abs(point.observed.exponents[0]).min(initial=1.0) > 1e-3:
+        raise Rejected("the branch has a corner")
+    point.event = Event("BP", 1, precision, turning=True, met=True)
+    return halved_period(point)
+
+
+def _merged(points: list[Point], arc: Arc) -> list[Point]:
+    """In order, with like points of different blocks at one place made one."""
+    merged: list[Point] = []
+    for point in sorted(points, key=lambda point: point.position):
+        last = merged[-1].event if merged else None
+        assert point.event is not None
+        if last and last.kind == point.event.kind and point.position - merged[-1].position < 1e-9:
+            last.multiplicity += point.event.multiplicity
+        else:
+            merged.append(point)
+    return merged
+
+
+def _mark_if_critical(end: Point, inner: Point) -> None:
+    """A bifurcation exactly on a bound changes no count within the range."""
+    exponents = joined(end.observed)
+    critical = exponents[np.abs(exponents.real) < 1e-11]
+    if len(critical) > np.count_nonzero(np.abs(joined(inner.observed).real) < 1e-8):
+        kind = kind_of(critical[0], end.observed.rate is not None)
+        end.event = Event(kind, max(1, len(critical) // (2 if kind in ("NS", "HB") else 1)))
+
+
+def _hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, Point, Point]]:
+    """A point between two neighbours that agree, whose counts differ from theirs; and those two."""
+    quiet = [
+        (first, second)
+        for first, second in zip(regular, regular[1:])
+        if points[points.index(second, -min(8, len(points))) - 1] is first and second.position - first.position > 1e-8
+    ]
+    if not quiet:
+        return
+    for block, count in enumerate(quiet[-1][1].observed.unstable):
+        tests = [_growth_test(block, count - 1), _growth_test(block, count)]
+        if len(regular[-1].observed.exponents[block]) > 1:
+            tests += [_crossing_test(block, 1), _crossing_test(block, -1)]
+        for test in tests:
+            with suppress(Rejected):
+                found = dip(test, regular, quiet, LOOSE)
+                if found is not None and _censuses(found[0]) != _censuses(found[1]):
+                    yield found

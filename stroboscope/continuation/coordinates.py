@@ -1,0 +1,201 @@
+"""Orbits as vectors for the engine, and the scales that make its lengths free of units.
+
+z holds the nodes, one amplitude for each logged state, and the parameters. A logged state is its
+amplitude times the exponential of its nodes. The amplitude is linear, so it reaches exactly zero at
+a threshold; the nodes are logarithms, so the deepest trough keeps its relative accuracy.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from math import log
+from typing import Any, Self
+
+import numpy as np
+
+from ..inputs import Array
+from ..shooting.linearization import Linearization
+from ..shooting.solution import Solution
+from .problem import Bound, Rejected
+
+Range = tuple[int, float, float]  # a parameter's index in theta, and its bounds
+# A state is measured against its present size, but never against less than this share of its peak.
+_MEMORY = 0.3
+
+
+class Coordinates:
+    """One layout: the mesh and the logged states of `template`, with the parameters `ranges`."""
+
+    def __init__(self, template: Solution, ranges: Sequence[Range]) -> None:
+        self.ranges = ranges
+        names = (*template.model.names, "the removal rate", "the share of new infections")
+        self.bounds = [
+            Bound(names[index % len(names)], place - len(ranges), lo, hi)
+            for place, (index, lo, hi) in enumerate(ranges)
+        ]
+        self.indices = [index for index, _, _ in ranges]
+        self.tolerance = template.settings.tolerance
+        self.peak = np.zeros(template.model.size)
+        self._lay_out(template)
+
+    def _lay_out(self, template: Solution) -> None:
+        self.template, self.weights = template, template.weights
+        self.logged = np.flatnonzero(template.logged)
+        self.nodes = slice(0, template.nodes.size)
+        self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
+        self._share = 1 / max(1, np.count_nonzero(~template.zero) / 3)
+
+    def like(self, template: Solution) -> Self:
+        """The same problem in the layout of `template`."""
+        other = copy.copy(self)
+        other._lay_out(template)
+        return other
+
+    def shape(self, z: Array) -> Array:
+        """A view of the nodes in `z`."""
+        return z[self.nodes].reshape(self.template.nodes.shape)
+
+    def theta(self, z: Array) -> Array:
+        theta = self.template.theta.copy()
+        theta[self.indices] = z[-len(self.indices) :]
+        return theta
+
+    def solution(self, z: Array) -> Solution:
+        nodes = self.shape(z)
+        if len(self.logged):
+            offset = np.zeros(nodes.shape[-1])
+            offset[self.logged] = np.log(np.maximum(z[self.amplitudes], 1e-305))
+            nodes = nodes + offset
+        return self.template.moved(nodes, self.theta(z))
+
+    def vector(self, solution: Solution) -> Array:
+        """`solution` as z. A state that it holds at zero gets the template's shape and no amplitude."""
+        template = self.template
+        absent = template.logged & ~solution.logged & ~solution.nodes.any(axis=(0, 1))
+        if solution.periods < template.periods:
+            solution = solution.repeated(template.periods // solution.periods)
+        nodes = solution.in_coordinates(template.logged, template.zero).on(template.mesh).nodes
+        nodes = np.where(absent, template.nodes, nodes)
+        top = nodes.max(axis=(0, 1)) * template.logged
+        z = np.concatenate([(nodes - top).ravel(), np.exp(top[self.logged]), solution.theta[self.indices]])
+        z = self._regauged(z)
+        z[self.amplitudes] *= ~absent[self.logged]
+        return z
+
+    def normalized(self, z: Array) -> Array:
+        if not len(self.logged):
+            return z
+        if not z[self.amplitudes].min() > 0:
+            raise Rejected("a positive state would turn negative")
+        return self._regauged(z.copy())
+
+    def _regauged(self, z: Array) -> Array:
+        """Shift each logged state's nodes so that its amplitude is its root mean square."""
+        size = np.sqrt(self.presence(z).sum(axis=(0, 1)))
+        self.shape(z)[..., self.logged] -= np.log(size)
+        z[self.amplitudes] *= size
+        return z
+
+    def presence(self, z: Array) -> Array:
+        """(steps, nodes, logged states): each node's share of a logged state's mean square."""
+        return self.weights * np.exp(2 * self.shape(z)[..., self.logged])
+
+    def directions(self, z: Array, changes: Array, parameters: Array) -> Array:
+        """Changes of the nodes (count, steps, nodes, n) and parameters (count, p), as rows like z."""
+        count = len(changes)
+        amplitudes = np.zeros((count, 0))
+        if len(self.logged):
+            common = (self.presence(z) * changes[..., self.logged]).sum(axis=(1, 2))
+            changes = changes.copy()
+            changes[..., self.logged] -= common[:, None, None]
+            amplitudes = common * z[self.amplitudes]
+        return np.concatenate([changes.reshape(count, -1), amplitudes, parameters], axis=1)
+
+    def node_change(self, z: Array, direction: Array) -> Array:
+        """The change of the solution's nodes that a direction like z stands for."""
+        change = self.shape(direction).copy()
+        change[..., self.logged] += direction[self.amplitudes] / z[self.amplitudes]
+        return change
+
+    def row(self, z: Array, normal: Array, local: Linearization) -> Array:
+        """`normal` as a linear form on the fields of `local`."""
+        row = self.shape(normal)
+        if len(self.logged):
+            row = row.copy()
+            common = normal[self.amplitudes] * z[self.amplitudes] - row[..., self.logged].sum(axis=(0, 1))
+            row[..., self.logged] += self.presence(z) * common
+        return row[..., local.free] * local.scale
+
+    def sizes(self, z: Array) -> Array:
+        """The present size of each state."""
+        sizes = np.abs(self.shape(z)).max(axis=(0, 1))
+        sizes[self.logged] = z[self.amplitudes]
+        return sizes
+
+    def spans(self, z: Array) -> list[float]:
+        """What counts as a large change of each parameter: its range, or less across decades."""
+        return [
+            min(hi - lo, max(abs(z[index]), min(abs(lo), abs(hi))) * min(abs(log(hi / lo)), 5.0)) if lo * hi > 0 else hi - lo
+            for _, index, lo, hi in self.bounds
+        ]
+
+    def yardsticks(self, z: Array) -> Array:
+        """What counts as a large change of each state."""
+        scales = np.maximum(self.sizes(z), _MEMORY * self.peak)
+        return np.where(self.template.logged, scales, np.maximum(scales, 0.5 * self.template.scale))
+
+    def metric(self, z: Array) -> Array:
+        metric = np.zeros(len(z))
+        scales = self.yardsticks(z)
+        nodes = self.shape(metric)
+        np.multiply(self.weights, self._share / scales**2, out=nodes)
+        if len(self.logged):
+            scales = scales[self.logged]
+            metric[self.amplitudes] = self._share / np.maximum(scales, 1e-150) ** 2
+            nodes[..., self.logged] = self.presence(z) * (self._share * (z[self.amplitudes] / scales) ** 2)
+        metric[-len(self.bounds) :] = [span**-2 for span in self.spans(z)]
+        return metric
+
+    def _same_layout(self, other: Coordinates) -> bool:
+        mine, theirs = self.template, other.template
+        return mine.mesh is theirs.mesh and (mine.logged is theirs.logged or np.array_equal(mine.logged, theirs.logged))
+
+    def imported(self, other: Any, z: Array) -> Array:
+        return z if other is self or self._same_layout(other) else self.vector(other.solution(z))
+
+    def imported_direction(self, other: Any, z: Array, direction: Array) -> Array:
+        if other is self or self._same_layout(other):
+            return direction
+        # A difference quotient serves every change of layout, and a direction needs few digits.
+        relative = np.abs(other.node_change(z, direction) / other.template.scale).max()
+        step = 1e-6 / max(relative, *np.abs(direction[-len(self.bounds) :]) / other.spans(z))
+        ahead, behind = (self.imported(other, z + sign * step * direction) for sign in (1, -1))
+        carried = (ahead - behind) / (2 * step)
+        carried[-len(self.bounds) :] = direction[-len(self.bounds) :]
+        return carried
+
+    def distance(self, z: Array, other: Any, other_z: Array) -> float:
+        count = len(self.bounds)
+        apart = float(np.max(np.abs(z[-count:] - other_z[-count:]) / self.spans(z)))
+        if apart > 1e-2:
+            return apart
+        mine, theirs = self.solution(z), other.solution(other_z)
+        if mine.periods != theirs.periods:
+            return np.inf
+        samples, other_samples = _samples(mine), _samples(theirs)
+        scale = np.maximum(np.abs(samples).max(axis=0), np.where(mine.logged, 1e-300, mine.scale))
+        shifted = (np.roll(samples, 5 * shift, axis=0) for shift in range(mine.periods))
+        return max(apart, min(float((np.abs(each - other_samples) / scale).max()) for each in shifted))
+
+    def rescaled(self, scale: Array) -> Self:
+        """The same layout with another scale for each state."""
+        other = copy.copy(self)
+        other.template = replace(self.template, scale=scale)
+        return other
+
+
+def _samples(solution: Solution) -> Array:
+    count = 5 * solution.periods
+    return solution.profile((np.arange(count) + 0.381966) * solution.edges[-1] / count)

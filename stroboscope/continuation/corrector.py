@@ -1,0 +1,156 @@
+"""Newton's method on a hyperplane, and the cubic arc between two points that predicts for it."""
+
+from __future__ import annotations
+
+from math import sqrt
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..inputs import Array
+from .problem import Local, Point, Problem, Rejected
+
+_MOST_ITERATIONS = 10
+_MOST_REFITS = 25
+# The last Newton step of a point that is reported as exact, and of any other, over the tolerance.
+# The step is still applied, so only the multipliers lag behind by that much.
+TIGHT, LOOSE = 0.1, 100.0
+
+
+def length(metric: Array, vector: Array) -> float:
+    """The length of `vector` in `metric`."""
+    return sqrt((metric * vector) @ vector)
+
+
+def axis(z: Array, index: int, sign: float = 1.0) -> Array:
+    """The normal that holds entry `index` of z fixed."""
+    normal = np.zeros(len(z))
+    normal[index] = sign
+    return normal
+
+
+def newton(problem: Problem, z: Array, normal: Array, strictness: float) -> tuple[Array, Array | None, Local]:
+    """The solution, its tangent (`None` at an exactly singular one) and its linearisation."""
+    last = np.inf
+    held = np.flatnonzero(normal[-2:]) - 2 if np.count_nonzero(normal) == 1 else None
+    for iteration in range(_MOST_ITERATIONS):
+        z = problem.normalized(z)
+        local = problem.linearize(z)
+        try:
+            step, tangent, size = local.solve(normal)
+        except np.linalg.LinAlgError:
+            if local.misfit < 1e-14:
+                return z, None, local
+            raise Rejected("the Jacobian is singular") from None
+        if not size < np.inf:
+            raise Rejected("the equations give non-finite values")
+        if held is not None:
+            step[held] = 0
+        stalled = size > last * (0.5 if iteration > 1 else 1.0)
+        # Next to a singular point rounding sets a floor under the steps.
+        if size <= strictness * problem.tolerance or (stalled and last < 1e-6 and local.misfit < 1e-12):
+            return (z if stalled else problem.normalized(z + step)), tangent, local
+        if stalled:
+            break
+        z, last = z + step, size
+    raise Rejected("Newton's method does not converge")
+
+
+def correct(problem: Problem, z: Array, heading: Array, normal: Array, strictness: float = LOOSE) -> Point:
+    """The point on the hyperplane through `z`, on a mesh that resolves it, facing along `heading`."""
+    point = Point(problem, z, heading, None)
+    held = np.count_nonzero(normal) == 1 and normal[-2:].any()
+    try:
+        following = problem.fitted(z)
+        for attempt in range(_MOST_REFITS):
+            if following is not point.problem:
+                normal = _carried_normal(point, following, normal, held)
+                point = point.on(following)
+            z, tangent, local = newton(following, point.z, normal, strictness)
+            tangent = point.tangent if tangent is None else tangent
+            point = Point(following, z, tangent, None)
+            following, accurate = following.adapted(z, local, attempt)
+            if accurate:
+                point.observed = local.observe()
+                return point.on(following)
+    except (ConvergenceError, np.linalg.LinAlgError) as error:
+        raise Rejected(str(error)) from error
+    raise Rejected("no mesh resolves the orbit; the equations may not be smooth")
+
+
+def _carried_normal(point: Point, problem: Problem, normal: Array, held: bool) -> Array:
+    z = problem.imported(point.problem, point.z)
+    if held:
+        return np.append(np.zeros(len(z) - 2), normal[-2:])
+    metric = point.problem.metric(point.z)
+    direction = np.divide(normal, metric, out=np.zeros_like(normal), where=metric > 0)
+    return problem.metric(z) * problem.imported_direction(point.problem, point.z, direction)
+
+
+class Arc:
+    """The cubic through two points and their tangents, in the second one's layout.
+
+    The share `u` runs from 0 at the first point to 1 at the second.
+    """
+
+    def __init__(self, first: Point, second: Point, straight: bool = False) -> None:
+        self.first, self.second, self.problem = first, second, second.problem
+        start = first.on(self.problem)
+        self.metric = self.problem.metric(second.z)
+        self.chord = second.z - start.z
+        self.length = length(self.metric, self.chord)
+        ends = [self.chord] * 2 if straight else [start.tangent, second.tangent]
+        leaving, arriving = (tangent / (length(self.metric, tangent) or 1.0) for tangent in ends)
+        self.angle = 2 * np.arcsin(min(1.0, length(self.metric, arriving - leaving) / 2))
+        self.length *= 1 + self.angle**2 / 24
+        leaving, arriving = leaving * self.length, arriving * self.length
+        bend = leaving + arriving - 2 * self.chord
+        self._terms = np.array([start.z, leaving, self.chord - leaving - bend, bend])
+        self._offsets = {0.0: 0.0 * self.chord, 1.0: 0.0 * self.chord}
+
+    def at(self, u: float) -> Array:
+        return np.array([1, u, u * u, u**3]) @ self._terms
+
+    def heading(self, u: float) -> Array:
+        return np.array([0, 1, 2 * u, 3 * u * u]) @ self._terms
+
+    def position(self, u: float) -> float:
+        return self.first.position + u * (self.second.position - self.first.position)
+
+    def guess(self, u: float) -> Array:
+        """`at(u)`, improved by the correction that the nearest sample needed."""
+        near = min(self._offsets, key=lambda known: abs(known - u))
+        if not 0 < near < 1:
+            return self.at(u)
+        return self.at(u) + self._offsets[near] * min((u * (1 - u) / (near * (1 - near))) ** 2, 2.0)
+
+    def sample(self, u: float, strictness: float = TIGHT, problem: Problem | None = None) -> Point:
+        """The solution across the chord from `at(u)`, on `problem` if that is given."""
+        guess = Point(self.problem, self.guess(u), self.chord, None).on(problem or self.problem)
+        metric = self.metric if problem is None else problem.metric(guess.z)
+        point = correct(guess.problem, guess.z, guess.tangent, metric * guess.tangent, strictness)
+        if problem is None:
+            offset = self.problem.imported(point.problem, point.z) - self.at(u)
+            if length(self.metric, offset) > 0.3 * self.length + 1e-9:
+                raise Rejected("the step passes from one branch to another")
+            self._offsets[u] = offset
+        point.position = self.position(u)
+        return point
+
+    def interpolated(self, u: float) -> tuple[Point, float]:
+        """`at(u)` with no correction, which a singular point would not bear, and its misfit."""
+        guess = Point(self.problem, self.problem.normalized(self.at(u)), self.heading(u), None, self.position(u))
+        point = guess.on(self.problem.fitted(guess.z))
+        local = point.problem.linearize(point.z)
+        if not local.misfit < np.inf:
+            raise Rejected("the equations give non-finite values")
+        point.observed = local.observe()
+        return point, local.misfit
+
+    def pinned(self, u: float, index: int, value: float) -> Point:
+        """The solution near `at(u)` at which entry `index` of z is exactly `value`."""
+        z, heading = self.guess(u), self.heading(u)
+        z[index] = value
+        point = correct(self.problem, z, heading, axis(z, index, np.sign(heading[index]) or 1.0), TIGHT)
+        point.position = self.position(u)
+        return point

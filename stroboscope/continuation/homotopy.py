@@ -1,0 +1,120 @@
+"""Endemic orbits with no guess: follow their branch from an artificial threshold.
+
+An extra removal rate on the infected states, equal to their growth rate, makes the disease-free
+orbit critical. The branch born there is followed until that rate is zero. This reaches unstable
+orbits too, and those that a backward bifurcation keeps alive below R0 = 1.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..inputs import Array
+from ..roots import find_root
+from ..shooting.linearization import Linearization
+from ..shooting.model import REMOVAL
+from ..shooting.newton import linearize, solve
+from ..shooting.solution import Solution
+from .arclength import Leg, trace
+from .corrector import Arc
+from .indicators import movement
+from .interpolation import at_value
+from .problem import Event, Point, Rejected
+from .switching import departures
+from .threshold import land
+
+
+class _Blind:
+    """A watcher that locates nothing."""
+
+    def strain(self, first: Point, second: Point) -> float:
+        return movement(first.observed.exponents[0], second.observed.exponents[0]) / 4
+
+    def inside(self, arc: Arc) -> list[Point]:
+        arc.problem.remember(arc.second.z)
+        return []
+
+    def review(self, leg: Leg) -> None:
+        pass
+
+    def landing(self, point: Point, predicted: Array) -> Point:
+        return land(point, predicted)
+
+
+def endemic_orbits(disease_free: Linearization) -> list[Solution]:
+    """The orbits that are connected to each class's threshold: stable first, then most infected."""
+    solution = disease_free.solution
+    model = solution.model
+    found: list[Linearization] = []
+    for block, states in enumerate(solution.structure.classes(solution.zero), 1):
+        if model.infected[states].any():
+            with suppress(ConvergenceError, Rejected), np.errstate(all="ignore"):
+                found += _from_threshold(disease_free, block)
+    found += [local for local in map(_invaded, list(found)) if local is not None]
+    found.sort(key=lambda local: (not local.spectrum().stable, -local.solution.values[..., model.infected].mean()))
+    return [local.solution for local in found]
+
+
+def _invaded(local: Linearization) -> Linearization | None:
+    """If a further class can invade this orbit, the orbit on which it is present too."""
+    from ..shooting.starts import Starter, settle
+
+    solution = local.solution
+    if not any(local.spectrum().unstable[1:]):
+        return None
+    infected = solution.model.infected
+    state = np.where(solution.zero & infected, 0.1 * solution.x0[infected].max(), solution.x0)
+    with suppress(ConvergenceError):
+        return settle(Starter(solution.structure, solution.settings, solution.theta).simulated(state, 10))
+    return None
+
+
+def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
+    solution = local.solution
+    critical = _critical_removal(local, block)
+    rate = critical.theta[REMOVAL]
+    # Below the threshold the branch may pass zero twice, so it is followed both ways round it.
+    reach = max(abs(rate), 0.05 * (local.spectrum().rate or 1 / solution.edges[-1]))
+    lo, hi = (0.0, rate + 4 * reach) if rate > 0 else (rate - reach, 20 * reach)
+    settings = replace(solution.settings, tolerance=max(1e-6, solution.settings.tolerance), max_step=0.3, max_points=120)
+    rough = replace(critical, settings=settings)
+    found = []
+    for (start,) in departures(rough, (REMOVAL, lo, hi), Event("BP"), np.zeros(0)).starts:
+        points = trace(start, _Blind(), settings, lambda: None).points
+        reached = [point for point in points if point.value == 0 and point.event is None]
+        for first, second in zip(points, points[1:]):
+            if first.value * second.value < 0:
+                reached.append(at_value(Arc(first, second, straight=first.event is not None), 0.0) if second.event is None else first)
+        for point in reached:
+            near = point.problem.solution(point.z)
+            found.append(solve(replace(near, settings=solution.settings, theta=solution.theta)))
+    return found
+
+
+def _critical_removal(local: Linearization, block: int) -> Solution:
+    """The disease-free orbit at the removal rate that makes this block's leading exponent zero."""
+    solution = local.solution
+    duration = 1.0 if solution.mesh is None else solution.edges[-1]
+
+    def removed(rate: float) -> Solution:
+        return solution.moved(solution.nodes, solution.theta + rate * solution.model.unit(REMOVAL))
+
+    def exponent(rate: float) -> float:
+        return linearize(removed(rate)).spectrum().roots[block][0].real / duration
+
+    # Without delays the removal rate lowers the exponent by just itself.
+    start = rate = local.spectrum().roots[block][0].real / duration
+    if solution.model.delays:
+        for _ in range(20):
+            if (end := exponent(rate)) * start <= 0:
+                break
+            rate *= 1.7
+        else:
+            raise ConvergenceError("no removal rate makes the disease-free orbit critical")
+        (lo, at_lo), (hi, at_hi) = sorted([(0.0, start), (rate, end)])
+        rate = find_root(exponent, lo, hi, at_lo, at_hi, 1e-10 * abs(rate)).place
+    return solve(removed(rate)).solution

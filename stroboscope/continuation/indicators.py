@@ -1,0 +1,88 @@
+"""Test functions of one block of exponents (logarithms of multipliers), and the counts behind them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inputs import Array
+from ..shooting.floquet import Spectrum, growth
+
+
+class Census(NamedTuple):
+    """The number of unstable multipliers, and whether those above 1 and below -1 are odd in number."""
+
+    unstable: int
+    above_one: bool
+    below_minus_one: bool
+
+
+def census(exponents: Array) -> Census:
+    angles = np.abs(exponents.imag[growth(exponents) > 0]).tolist()
+    return Census(len(angles), angles.count(0.0) % 2 == 1, angles.count(np.pi) % 2 == 1)
+
+
+def crossing(exponents: Array, sign: int) -> float:
+    """A continuous function that changes sign where a multiplier passes `sign` (1 or -1).
+
+    It is a product, so it stays smooth where a complex pair meets the real axis right there.
+    """
+    if not len(exponents):
+        return 1.0
+    counts = census(exponents)
+    side = -1.0 if (counts.above_one if sign > 0 else counts.below_minus_one) else 1.0
+    if len(exponents) == 1 and abs(exponents[0].imag) == (0 if sign > 0 else np.pi):
+        return side * abs(exponents[0].real)
+    multipliers = np.exp(np.clip(exponents.real, -40, 40) + 1j * exponents.imag)
+    distances = np.sort(np.abs(multipliers - sign) / np.sqrt(1 + np.abs(multipliers) ** 2))
+    return side * float(distances[:4].prod())
+
+
+def ranked_growth(exponents: Array, rank: int) -> float:
+    """The growth of the multiplier of this rank by modulus, which is continuous whatever its kind."""
+    return float(growth(exponents)[rank]) if 0 <= rank < len(exponents) else -40.0 * np.sign(rank + 0.5)
+
+
+def kind_of(exponent: complex, equilibrium: bool) -> str:
+    """What it means that this exponent is critical. A BP here may also be a fold."""
+    angle = abs(exponent.imag)
+    if angle < 1e-6:
+        return "BP"
+    return "HB" if equilibrium else "PD" if angle > np.pi - 1e-6 else "NS"
+
+
+def movement(first: Array, second: Array) -> float:
+    """How far the multipliers have moved, with those far outside the unit circle drawn together."""
+    if not len(first) or not len(second):
+        return 0.0
+    both = np.concatenate([first, second])
+    radii = np.where(both.real < 0, np.exp(both.real), 1 + 0.5 * np.tanh(2 * both.real))
+    points = radii * np.exp(1j * both.imag)
+    gaps = np.abs(points[: len(first), None] - points[len(first) :])
+    # With delays the lists are cut off, so a small multiplier need not have a partner.
+    gaps = np.minimum(np.concatenate([gaps.min(axis=1), gaps.min(axis=0)]), radii)
+    return float(gaps.max())
+
+
+def joined(spectrum: Spectrum) -> Array:
+    """The exponents of all blocks together."""
+    return np.concatenate(spectrum.exponents)
+
+
+def adjacent(special: Array, regular: Array, critical: int) -> bool:
+    """Whether no bifurcation can lie between a point with `critical` multipliers 1 and its neighbour.
+
+    The critical multipliers leave 1 either way, so counting cannot tell. Instead the others must
+    keep their side of the unit circle with room to spare.
+    """
+    others = special[np.argsort(np.abs(special))[critical:]]
+    left = list(regular)
+    for exponent in others[np.argsort(np.abs(others.real))]:
+        if exponent.real < -1.0 or not left:
+            continue
+        gaps = np.abs(np.array(left).real - exponent.real) + np.abs(np.exp(1j * np.array(left).imag) - np.exp(1j * exponent.imag))
+        partner = left.pop(int(gaps.argmin()))
+        if abs(exponent.real) > 1e-7 and not partner.real / exponent.real > 0.5:
+            return False
+    rest = np.array(left)
+    near_one = rest[np.argsort(np.abs(rest))]
+    return bool((np.abs(near_one[:critical]) < 0.4).all() and (near_one[critical:].real < -0.3).all())

@@ -1,0 +1,23 @@
+"""Solving at a given parameter value between two points of a curve."""
+
+from ..roots import find_root
+from .corrector import LOOSE, Arc
+from .problem import Point
+
+
+def at_value(arc: Arc, value: float) -> Point:
+    """The point of `arc` whose last parameter is exactly `value`.
+
+    An end may be a fold, beside which Newton's method at a fixed parameter could reach the wrong
+    side. So the value is approached along the arc first.
+    """
+    ends = arc.first.value - value, arc.second.value - value
+    enough = 0.02 * min(map(abs, ends))
+    nearest: dict[float, Point] = {}
+
+    def offset(u: float) -> float:
+        nearest[u] = arc.sample(u, LOOSE)
+        return nearest[u].value - value if abs(nearest[u].value - value) > enough else 0.0
+
+    u = find_root(offset, 0.0, 1.0, *ends, 1e-13).place
+    return arc.pinned(u, -1, value)

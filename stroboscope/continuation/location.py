@@ -1,0 +1,77 @@
+"""Locating the zero of a test function on an arc, and checking it on a finer mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..roots import find_root
+from .corrector import Arc
+from .problem import Point, Rejected
+
+Test = Callable[[Point], float]
+
+
+def locate(arc: Arc, test: Test, at_ends: tuple[float, float] | None = None) -> tuple[Point, float]:
+    """The zero of `test` where the corrector is regular, and the error of its first parameter."""
+    index = arc.problem.bounds[0].index_in_z
+    ends = at_ends or (test(arc.first), test(arc.second))
+    # The value is wanted relative to itself, which is a finer demand close to zero.
+    size = max(abs(arc.first.z[index]), abs(arc.second.z[index]), 1e-300)
+    fineness = float(np.clip(abs(arc.at(0.5)[index]) / max(abs(arc.chord[index]), 1e-300), 1e-4, 1))
+    u, slope = find_root(lambda u: test(arc.sample(u)), 0.0, 1.0, *ends, 1e-9 * fineness)
+    problem, pace = arc.problem, max(abs(arc.heading(u)[index]), 1e-3 * abs(arc.chord[index]))
+    allowed = 0.1 * problem.tolerance * min(1.0, max(abs(arc.at(u)[index]), 1e-3 * size) / max(pace, 1e-300))
+    z = arc.guess(u)
+    for _ in range(3):
+        finer = problem.refined(z)
+        z, problem = finer.imported(problem, z), finer
+        start = u
+        for _ in range(5):
+            point = arc.sample(u, problem=problem)
+            shift = -test(point) / slope
+            if not abs(shift) < 1e-3:
+                raise Rejected("a test function jumps")
+            if abs(shift) <= allowed:
+                break
+            u += shift
+        if abs(u - start) <= 10 * allowed / min(1.0, arc.length):
+            break
+    return point, (abs(u - start) + abs(shift)) * pace
+
+
+def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
+    """The zero of `test` where two branches cross, and the error of its parameter.
+
+    Newton's method would slide from one branch to the other there, so the branch is interpolated
+    between solutions that close in from both sides.
+    """
+    values = []
+    for width in (0.04, 0.06, None):
+        current = arc
+        ends = test(arc.first), test(arc.second)
+        step = 1e-12 if width is None else 1e-5 if not values else 1e-9
+        u = find_root(lambda u, arc=current: test(arc.interpolated(u)[0]), 0.0, 1.0, *ends, step).place  # type: ignore[misc]
+        values.append(arc.at(u)[-1])
+        if width is not None:
+            arc = _narrowed(arc, test, u, width, refine=len(values) == 2)
+    point, misfit = arc.interpolated(u)
+    if misfit > 10 * arc.problem.tolerance:
+        raise Rejected("two branches pass close by each other")
+    return point, abs(values[-1] - values[-2]) / 16
+
+
+def _narrowed(arc: Arc, test: Test, u: float, width: float, refine: bool) -> Arc:
+    problem = arc.problem.refined(arc.at(u)) if refine else None
+    # Closer than this, the two branches are parted by rounding more than by the equations.
+    width = max(width, 3e-4 / max(arc.length, 1e-300))
+    while width < 0.5:
+        first, second = (arc.sample(float(np.clip(u + side * width, 0, 1)), problem=problem) for side in (-1, 1))
+        if test(first) * test(second) <= 0:
+            narrow = Arc(first, second)
+            if narrow.angle > 0.05 + 2 * width * arc.angle * 3:
+                raise Rejected("two branches pass close by each other")
+            return narrow
+        width *= 3
+    return arc

@@ -1,0 +1,80 @@
+"""The critical modes at a special point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..inputs import Array
+from ..shooting.linearization import Linearization
+from ..shooting.newton import linearize
+from ..shooting.solution import Solution
+
+# Exponents this near the critical one belong to the point.
+_CRITICAL = 1e-5
+
+
+def critical_exponent(local: Linearization, kind: str) -> tuple[complex, list[int]]:
+    """The exponent that makes the point special, and the blocks of the spectrum that have it."""
+    spectrum = local.spectrum()
+    gaps = []
+    for exponents in spectrum.exponents:
+        angle = np.abs(exponents.imag)
+        if kind in ("NS", "HB"):
+            gaps.append(np.abs(exponents.real) + ((exponents.imag <= 0) | (angle == np.pi)))
+        else:
+            gaps.append(np.abs(exponents.real) + np.abs(angle - np.pi * (kind == "PD")))
+    least = [gap.min(initial=np.inf) for gap in gaps]
+    nearest = int(np.argmin(least))
+    blocks = [block for block, gap in enumerate(least) if block == nearest or gap < _CRITICAL]
+    if kind in ("NS", "HB"):
+        return 1j * spectrum.roots[nearest][gaps[nearest].argmin()].imag, blocks
+    return (1j * np.pi if kind == "PD" else 0), blocks
+
+
+def awakened(solution: Solution, states: Array, direction: Array | None = None) -> Linearization:
+    """The linearisation in which the zero `states`, and all that they feed, are unknowns again.
+
+    Their mode may rise and fall through many orders of magnitude. So the mesh is cut to resolve
+    that, and each step gets a scale of its own.
+    """
+    woken = solution.structure.feeds(solution.zero)[:, states].any(axis=1)
+    solution = solution.in_coordinates(solution.logged, solution.zero & ~woken)
+    if solution.mesh is None or solution.model.delays:
+        return linearize(solution, direction)
+    rates = linearize(solution).growth_per_step(states)[0]
+    solution = solution.on(solution.mesh.split(2 * np.maximum(np.ceil(np.abs(rates) / 4), 1).astype(int)))
+    gains = sum(linearize(solution).growth_per_step(states))
+    level = np.cumsum(gains - gains.mean()) - (gains - gains.mean())
+    scale = np.tile(solution.scale, (len(level), 1))
+    scale[:, states] *= np.exp(np.maximum(level - level.max(), -600))[:, None]
+    return linearize(solution, direction, scale)
+
+
+def borders(local: Linearization, count: int) -> tuple[Array, Array]:
+    """Columns and rows in general position, which make a Jacobian of that corank regular."""
+    random = np.random.default_rng(0)
+    shape = local.residual.shape
+    # Smooth in time, so that neither is nearly orthogonal to a mode on a fine mesh.
+    ramp = np.linspace(0, 1, shape[0])[:, None, None, None]
+    fields = random.normal(size=(2, 1, 1, shape[2], count)) + ramp * random.normal(size=(2, 1, 1, shape[2], count))
+    columns, rows = np.zeros((2, *shape, count))
+    columns[:, :1], rows[:, :1] = fields
+    return columns, np.moveaxis(rows, -1, 0)
+
+
+def null_fields(local: Linearization, exponent: complex, count: int = 1) -> Array:
+    """(count, ...) fields that span the modes of this exponent, each of size 1."""
+    columns, rows = borders(local, count)
+    fields = local.bordered(columns, rows, np.zeros((count, count)), 0 * columns, np.eye(count), exponent)[0]
+    fields = np.moveaxis(fields, -1, 0)
+    return fields / np.abs(fields).max(axis=(1, 2, 3), keepdims=True)
+
+
+def invading_mode(local: Linearization, states: Array) -> Array | None:
+    """The mode of multiplier 1 in which `states` are positive; `None` if it is negative anywhere."""
+    field = null_fields(local, 0)[0]
+    change = local.unscaled(field)
+    field = field * np.sign(change[..., states].sum())
+    absent = local.model.positive & ~local.solution.logged & ~local.solution.nodes.any(axis=(0, 1))
+    parts = field[..., absent[local.free]]
+    return None if (parts.min(axis=(0, 1)) < -1e-6 * np.abs(parts).max(axis=(0, 1))).any() else field

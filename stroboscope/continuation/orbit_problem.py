@@ -1,0 +1,149 @@
+"""Orbits and equilibria in one parameter, as a problem for the engine."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..inputs import Array
+from ..shooting.floquet import Spectrum
+from ..shooting.linearization import Linearization
+from ..shooting.model import PERIOD
+from ..shooting.newton import better_mesh, linearize, solve
+from ..shooting.solution import Solution
+from .coordinates import Coordinates, Range
+from .corrector import TIGHT, axis, correct
+from .problem import Point, Rejected
+
+_TAIL = np.array([[0.0, 1.0]])
+
+
+class OrbitLocal:
+    """The residual and its Jacobian at one z."""
+
+    def __init__(self, problem: OrbitProblem, z: Array) -> None:
+        self.problem, self.z = problem, z
+        self.linear: Linearization = linearize(problem.solution(z), problem.direction)
+
+    @property
+    def misfit(self) -> float:
+        return float(np.abs(self.linear.residual).max(initial=0.0))
+
+    def solve(self, normal: Array) -> tuple[Array, Array, float]:
+        problem, linear, z = self.problem, self.linear, self.z
+        rhs = np.zeros((*linear.residual.shape, 2))
+        np.negative(linear.residual, out=rhs[..., 0])
+        row = problem.row(z, normal, linear)[None]
+        fields, moves = linear.bordered(linear.drift[..., None], row, normal[-1:, None], rhs, _TAIL)
+        step, tangent = problem.directions(z, linear.unscaled(fields.transpose(3, 0, 1, 2)), moves.T)
+        size = np.abs(fields[..., 0]).max(initial=abs(moves[0, 0]) / problem.spans(z)[-1])
+        return step, tangent, size
+
+    def observe(self) -> Any:
+        return self.linear.spectrum(self.problem.rate)
+
+
+class OrbitProblem(Coordinates):
+    """The last of `ranges` is the parameter that the residual is differentiated in."""
+
+    def __init__(self, template: Solution, *ranges: Range) -> None:
+        super().__init__(template, ranges)
+        self.direction = template.model.unit(self.indices[-1])
+        self.rate = None if template.mesh is not None else _typical_rate(template, ranges)
+
+    def linearize(self, z: Array) -> Any:
+        return OrbitLocal(self, z)
+
+    def point(self, solution: Solution, heading: float = 1.0, index: int = -1) -> Point:
+        """`solution`, solved at its own parameter value, facing where the parameter rises or falls."""
+        z = self.vector(solution)
+        normal = axis(z, index, heading)
+        with np.errstate(all="ignore"):
+            return correct(self, z, normal, normal, TIGHT)
+
+    def fitted(self, z: Array) -> Self:
+        if not self.template.model.delays or self.template.mesh is None:
+            return self
+        solution = self.solution(z)
+        refitted = solution.refitted()
+        return self if refitted is solution else self.like(refitted)
+
+    def adapted(self, z: Array, local: Any, attempt: int) -> tuple[Self, bool]:
+        if attempt < 4 and (fitted := self.fitted(z)) is not self:
+            return fitted, False
+        linear = local.linear
+        solution = linear.solution
+        mesh, accurate = better_mesh(linear, attempt)
+        problem = self if mesh is solution.mesh else self.like(solution.on(mesh))
+        if not accurate:
+            return problem, False
+        scale = linear.fitting_scale(0.3)
+        if np.abs(np.log(scale / solution.scale)).max() > 0.4:
+            problem = problem.rescaled(scale)
+        if self._may_change_coordinates(solution):
+            natural = solution.natural_coordinates()[0]
+            if (natural != solution.logged).any():
+                problem = self.like(problem.template.in_coordinates(natural, solution.zero))
+        return problem, True
+
+    def _may_change_coordinates(self, solution: Solution) -> bool:
+        unsure = solution.model.positive & ~solution.zero
+        return bool(unsure.any() and (unsure & ~(solution.logged & solution.structure.loggable)).any())
+
+    def remember(self, z: Array) -> None:
+        """Note the states' sizes at an accepted point. All layouts of one branch share them."""
+        np.maximum(self.peak, self.sizes(z), out=self.peak)
+
+    def refined(self, z: Array) -> Self:
+        return self if self.template.mesh is None else self.like(self.solution(z).halved())
+
+    def margins(self, z: Array) -> Array:
+        """The least value of each positive state, then the length of each piece of the schedule."""
+        solution = self.solution(z)
+        if solution.mesh is None or len(solution.mesh.skeleton.schedule.jumps) == 1:
+            return solution.lowest()
+        times = solution.mesh.skeleton.schedule.edges @ solution.base
+        return np.concatenate([solution.lowest(), np.diff(times) / solution.base[PERIOD]])
+
+    def beyond(self, point: Point, margin: int) -> Point | str:
+        """Where two events change places the schedule is made anew, and the orbit solved again."""
+        model = self.template.model
+        if margin < model.size:
+            return f"{model.states[margin]} would turn negative"
+        count = len(self.bounds)
+        pace = np.abs(point.tangent[-count:]) / self.spans(point.z)
+        index = int(pace.argmax()) - count
+        for share in (1e-10, 1e-8, 1e-6, 1e-4):
+            z = point.z.copy()
+            z[-count:] += point.tangent[-count:] * share / pace.max()
+            solution = self.solution(z)
+            reordered = solution.refitted(keep_schedule=False)
+            if reordered is not solution:
+                solved = solve(reordered).solution
+                try:
+                    return self.like(solved).point(solved, np.sign(point.tangent[index]), index)
+                except Rejected as why:
+                    raise ConvergenceError(str(why)) from None
+        raise ConvergenceError("two pulses meet, and their order past this point is unclear")
+
+    def vanishing(self, z: Array, predicted: Array) -> float:
+        if not len(self.logged):
+            return np.inf
+        fall = np.max(1 - predicted[self.amplitudes] / z[self.amplitudes])
+        return 1 / fall if fall > 0 else np.inf
+
+
+def _typical_rate(solution: Solution, ranges: tuple[Range, ...]) -> float:
+    """The size of the eigenvalues over the range; at the point itself they may all vanish."""
+    spectra: list[Spectrum] = []
+    for index, lo, hi in ranges:
+        for value in (lo, hi):
+            theta = solution.theta.copy()
+            theta[index] = value
+            try:
+                spectra.append(linearize(solution.moved(solution.nodes, theta)).spectrum())
+            except (np.linalg.LinAlgError, ConvergenceError):
+                continue
+    return float(np.exp(np.mean([np.log(spectrum.rate or 1.0) for spectrum in spectra] or [0.0])))

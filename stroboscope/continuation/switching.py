@@ -1,0 +1,197 @@
+"""The first point on each branch that leaves a BP or a PD."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from ..inputs import Array
+from ..shooting.linearization import Linearization
+from ..shooting.newton import linearize
+from ..shooting.solution import Solution
+from .coordinates import Range
+from .corrector import TIGHT, correct, length
+from .indicators import adjacent, joined, movement
+from .modes import awakened, borders, critical_exponent, invading_mode, null_fields
+from .orbit_problem import OrbitProblem
+from .problem import Event, Point, Rejected
+
+# How far from its origin the first point should be, in lengths where 1 is a large change.
+_AIM, _NEAREST, _FURTHEST = 0.03, 0.004, 0.08
+_MOST_CLASSES = 4
+
+
+class _Vertical(Exception):
+    """The parameter stays put along the new branch, as it does in a linear system."""
+
+
+@dataclass
+class Departures:
+    """The branches that leave one point.
+
+    starts: for each branch its one or two legs, each as its origin and its first point.
+    """
+
+    starts: list[list[list[Point]]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=list)
+
+
+def departures(solution: Solution, span: Range, event: Event, tangent: Array) -> Departures:
+    """The branches born at a BP or a PD. `tangent` is that of the branch that it was found on."""
+    result = Departures()
+    with np.errstate(all="ignore"):
+        local = linearize(solution, solution.model.unit(span[0]))
+        exponent, blocks = critical_exponent(local, event.kind)
+        try:
+            if blocks[-1] > 0:
+                _invade(local, span, [block for block in blocks if block], event, result)
+            if blocks[0] == 0:
+                multiplicity = max(1, event.multiplicity - len(blocks) + 1)
+                _cross(local, span, replace(event, multiplicity=multiplicity), exponent, tangent, result)
+        except _Vertical:
+            result.notes.append("the orbits born there all lie at that one value, and are not followed")
+        except np.linalg.LinAlgError:
+            result.gaps.append("the point is too degenerate to find the branches that leave it")
+    return result
+
+
+def _invade(local: Linearization, span: Range, blocks: list[int], event: Event, result: Departures) -> None:
+    """One branch for each set of critical classes that can be present together."""
+    solution = local.solution
+    classes = solution.structure.classes(solution.zero)
+    modes = []
+    for block in blocks if event.kind == "BP" else []:
+        woken = awakened(solution, classes[block - 1])
+        mode = invading_mode(woken, classes[block - 1])
+        if mode is not None:
+            modes.append((woken.solution, woken.unscaled(mode)))
+    if not modes:
+        result.notes.append("the branch born there is negative in a positive state, and is not followed")
+    sizes = range(1, len(modes) + 1) if len(modes) <= _MOST_CLASSES else (1, len(modes))
+    if len(modes) > _MOST_CLASSES:
+        result.gaps.append(f"{len(modes)} classes invade at once; only each alone and all together are followed")
+    exponents = joined(local.spectrum(OrbitProblem(solution, span).rate))
+    for group in (group for size in sizes for group in combinations(modes, size)):
+        try:
+            leg = _leave(*_invasion_ray(group, span), exponents, event)
+        except Rejected as why:
+            # Classes that exclude each other have no branch in common.
+            if len(group) == 1:
+                result.gaps.append(f"the branch born there could not be started: {why}")
+        else:
+            result.starts += [[leg]] if leg else []
+
+
+def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> tuple[OrbitProblem, Array, Array]:
+    """The layout in which the invaders are logged, the threshold in it, and their amplitudes' ray."""
+    solution = max((woken for woken, _ in group), key=lambda woken: len(woken.nodes))
+    change = sum(woken.carried(mode, solution.mesh) for woken, mode in group)
+    assert isinstance(change, np.ndarray)
+    zero = np.all([woken.zero for woken, _ in group], axis=0)
+    absent = solution.model.positive & ~solution.logged & ~solution.nodes.any(axis=(0, 1))
+    sizes = np.abs(change).max(axis=(0, 1))
+    invaders = absent & ~zero & (sizes > 0) & solution.structure.invariant(absent)
+    # A state that a pulse wipes out has no logarithm, and stays plain.
+    logged = invaders & (change > 0).all(axis=(0, 1))
+    felt = (sizes / solution.scale)[~absent & (sizes > 0)]
+    change = change / (felt.max() if len(felt) else sizes.max())
+    nodes = np.where(logged, np.log(np.abs(change)), solution.nodes)
+    scale = np.where(invaders & ~logged, np.abs(change).max(axis=(0, 1)) * _AIM, solution.scale)
+    template = replace(solution, nodes=nodes, logged=solution.logged | logged, zero=zero, scale=scale)
+    problem = OrbitProblem(template, span)
+    origin = problem.vector(template)
+    ray = np.zeros_like(origin)
+    problem.shape(ray)[:] = change * (invaders & ~logged)
+    ray[problem.amplitudes] = origin[problem.amplitudes] * logged[problem.logged]
+    origin[problem.amplitudes] -= ray[problem.amplitudes]
+    return problem, origin, ray
+
+
+def _cross(local: Linearization, span: Range, event: Event, exponent: complex, tangent: Array, result: Departures) -> None:
+    """Branches along the critical modes of the states that are present."""
+    solution, count = local.solution, event.multiplicity
+    changes, moves = local.unscaled(null_fields(local, exponent, count).real), np.zeros((count, 1))
+    if event.met and event.kind == "BP":
+        # The mode is the way that the branch came. The other branch is the one that moves the parameter.
+        columns, rows = borders(local, 1)
+        field = local.bordered(columns, rows, np.zeros((1, 1)), -local.drift[..., None], np.zeros((1, 1)))[0]
+        changes, moves = local.unscaled(field[..., 0])[None], np.ones((1, 1))
+    doubles = event.kind == "PD"
+    template = solution.repeated(2) if doubles else solution
+    problem = OrbitProblem(template, span)
+    exponents = joined(linearize(template).spectrum(problem.rate))
+    origin = problem.vector(template)
+    metric = problem.metric(origin)
+    rays = problem.directions(origin, np.concatenate([changes, -changes], axis=1) if doubles else changes, moves)
+    if not doubles:
+        known = problem.directions(origin, tangent[:-1].reshape(1, *solution.nodes.shape), tangent[None, -1:])[0]
+        rays -= np.outer(rays @ (metric * known), known) / length(metric, known) ** 2
+    if count > 1:
+        result.gaps.append(f"{count} multipliers cross together, so more branches may leave it than were found")
+        rays = np.linalg.solve(np.linalg.cholesky((rays * metric) @ rays.T), rays)
+        rays = np.random.default_rng(0).normal(size=(8 * len(rays), len(rays))) @ rays
+    for ray in rays:
+        legs = []
+        for sign in (1,) if doubles else (-1, 1):
+            try:
+                legs.append(_leave(OrbitProblem(template, span), origin, sign * ray / length(metric, ray), exponents, event))
+            except Rejected as why:
+                if count == 1:
+                    result.gaps.append(f"the branch born there could not be started: {why}")
+        if any(legs):
+            result.starts.append([leg for leg in legs if leg])
+
+
+def _leave(problem: OrbitProblem, origin: Array, ray: Array, exponents: Array, event: Event) -> list[Point]:
+    """The origin and a first point along `ray`; nothing, if the branch leaves the range at once.
+
+    No scale is known for a state that is zero at the origin, so the distance is found by trial: far
+    enough to leave rounding behind, and too near for another bifurcation to lie in between.
+    """
+    _, _, lo, hi = problem.bounds[0]
+    present = np.where(problem.template.logged, problem.sizes(origin) > 0, problem.shape(origin).any(axis=(0, 1)))
+    distance, too_far, why = _AIM, False, Rejected("no step is short enough")
+    for _ in range(60):
+        z = origin + distance * ray
+        problem.peak[:] = np.maximum(problem.sizes(origin), problem.sizes(z) * ~present)
+        trial = problem.rescaled(np.where(present | problem.template.logged | (problem.peak == 0), problem.template.scale, problem.peak))
+        try:
+            point = correct(trial, z, ray, trial.metric(z) * ray, TIGHT)
+        except Rejected as failure:
+            distance, too_far, why = distance / 6, True, failure
+            continue
+        shift = abs(point.value - origin[-1]) / problem.spans(origin)[-1]
+        back = trial.imported(point.problem, point.z)
+        change = np.abs(trial.shape(back - origin) / trial.template.scale).max(axis=(0, 1))
+        change[trial.logged] += np.abs(back - origin)[trial.amplitudes] / np.maximum(origin[trial.amplitudes], 1e-300)
+        moved = max(shift, change[present].max(initial=0.0) / 2, movement(exponents, joined(point.observed)) / 2)
+        if shift < 1e-10 and not too_far:
+            if distance > 1e20 or moved > 1e3:
+                raise _Vertical
+            distance *= 100
+        elif not lo <= point.value <= hi and min(origin[-1] - lo, hi - origin[-1]) < 1e-9 * (hi - lo) and moved < _FURTHEST:
+            return []
+        elif moved > _FURTHEST or not _clear(point, origin, exponents, event, shift):
+            distance, too_far = distance * float(np.clip(_AIM / moved, 0.01, 0.4)), True
+        elif moved < _NEAREST and not too_far:
+            distance *= min(1e3, (_AIM / moved) ** 0.5)
+        elif shift < 1e-13:
+            raise _Vertical
+        else:
+            sizes = point.problem.sizes(point.z)
+            problem.peak[:] = np.where(present, np.maximum(problem.peak, sizes), sizes / max(moved, 1e-4))
+            start = Point(trial, origin, ray, None, 0.0, replace(event, met=False))
+            point.position = length(trial.metric(back), back - origin)
+            return [start, point]
+    raise why
+
+
+def _clear(point: Point, origin: Array, exponents: Array, event: Event, shift: float) -> bool:
+    """Whether `point` is in range, with no fold or other bifurcation between it and the origin."""
+    _, _, lo, hi = point.problem.bounds[0]
+    onward = (point.value - origin[-1]) * point.tangent[-1] > 0 or shift < 1e-10
+    critical = max(event.multiplicity, 1)
+    return lo <= point.value <= hi and onward and adjacent(exponents, joined(point.observed), critical)

@@ -1,0 +1,22 @@
+"""What the solvers return: NumPy arrays and Python numbers, with tables and export."""
+
+from .branch import Branch, BranchEnd, Diagram
+from .curve import Curve, CurvePoint
+from .orbit import Orbit, Source
+from .point import SpecialPoint
+from .profile import Profile
+from .trajectory import Attractor, Trajectory
+
+__all__ = [
+    "Attractor",
+    "Branch",
+    "BranchEnd",
+    "Curve",
+    "CurvePoint",
+    "Diagram",
+    "Orbit",
+    "Profile",
+    "Source",
+    "SpecialPoint",
+    "Trajectory",
+]

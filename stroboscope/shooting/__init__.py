@@ -1,0 +1,1 @@
+"""From a system's description to one orbit: schedule, kernel, mesh, Newton and Floquet."""

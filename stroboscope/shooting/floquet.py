@@ -1,0 +1,128 @@
+"""Floquet multipliers, held as their logarithms so that none overflows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs import Array
+
+# Growth below this is rounding: an undamped pair lies on the unit circle, not outside it.
+NEUTRAL = 1e-9
+# A product this large still gives its small eigenvalues to about 1e-11.
+SAFE_GROWTH = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The linear stability of an orbit.
+
+    roots: logarithms of multipliers, or eigenvalues, by decreasing real part: one array for the
+        states that are present, then one for each class of zero states.
+    conserved: how many neutral directions the conserved totals bring. They are not in `roots`.
+    rate: `None` for an orbit. For an equilibrium, a typical size of its eigenvalues.
+    """
+
+    roots: Sequence[Array]
+    conserved: int
+    rate: float | None = None
+
+    @cached_property
+    def exponents(self) -> Sequence[Array]:
+        """`roots` as logarithms of multipliers. Eigenvalues are bent into the same strip."""
+        rate = self.rate
+        if rate is None:
+            return self.roots
+        return [np.arcsinh(r.real / rate) + 1j * np.arctan(r.imag / rate) for r in self.roots]
+
+    @cached_property
+    def unstable(self) -> list[int]:
+        """The number of unstable directions in each block."""
+        return [int(np.count_nonzero(growth(block) > 0)) for block in self.exponents]
+
+    @property
+    def stable(self) -> bool:
+        return not any(self.unstable)
+
+    @property
+    def values(self) -> Array:
+        """Multipliers by decreasing modulus, or eigenvalues by decreasing real part."""
+        roots = ordered(np.concatenate([*self.roots, np.zeros(self.conserved)]))
+        if self.rate is not None:
+            return roots
+        # Multipliers past the largest float are reported as that float.
+        values = np.exp(np.minimum(roots.real, 709.0) + 1j * roots.imag)
+        values.imag[np.abs(roots.imag) == np.pi] = 0
+        return values
+
+
+def growth(exponents: Array) -> Array:
+    """The real parts, less the allowance for a complex pair that is neutral."""
+    is_pair = (exponents.imag != 0) & (np.abs(exponents.imag) != np.pi)
+    return exponents.real - np.where(is_pair, NEUTRAL, 1e-14)
+
+
+def ordered(roots: Array) -> Array:
+    """By decreasing real part; in a pair, the positive imaginary part first."""
+    return -np.sort(-roots.astype(complex))
+
+
+def logarithms(multipliers: Array, shift: float = 0.0) -> Array:
+    """The ordered logarithms of `multipliers * exp(shift)`."""
+    return ordered(np.log(np.where(multipliers == 0, 1e-300, multipliers).astype(complex)) + shift)
+
+
+def segments(steps: Array, size: int) -> tuple[list[int], Array, Array]:
+    """Cut a chain of step matrices wherever the growth of its leading `size` block gets large.
+
+    Returns each segment's first step, the product from its segment's start to the start of each
+    step, and each segment's whole product.
+    """
+    identity = np.eye(steps.shape[-1])
+    partial = np.empty((len(steps) + 1, *identity.shape), dtype=steps.dtype)
+    partial[0] = identity
+    for k, step in enumerate(steps):
+        np.dot(step, partial[k], out=partial[k + 1])
+    if np.abs(partial[:, :size, :size]).max(initial=0.0) < SAFE_GROWTH:
+        return [0], partial[:-1], partial[-1:]
+    starts, products = [0], []
+    for k, step in enumerate(steps):
+        partial[k + 1] = step @ partial[k]
+        if k + 1 < len(steps) and np.abs(partial[k + 1, :size, :size]).max() > SAFE_GROWTH / 100:
+            products.append(partial[k + 1].copy())
+            partial[k + 1] = identity
+            starts.append(k + 1)
+    return starts, partial[:-1], np.array([*products, partial[-1]])
+
+
+def product_exponents(factors: Array) -> Array:
+    """The logarithms of the eigenvalues of `factors[-1] @ ... @ factors[0]`.
+
+    With several factors the product would drown its small eigenvalues. Orthogonal iteration round
+    the cycle parts them by size first, and only blocks of like size are multiplied out.
+    """
+    if len(factors) == 1:
+        return logarithms(np.linalg.eigvals(factors[0]))
+    size = factors.shape[-1]
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+    for sweep in range(16):
+        start, triangles = basis, []
+        for factor in factors:
+            basis, triangle = np.linalg.qr(factor @ basis)
+            triangles.append(triangle)
+        closure = start.T @ basis
+        cuts = [k for k in range(1, size) if np.abs(closure[k:, :k]).max() < 1e-13]
+        if len(cuts) == size - 1 and sweep:
+            break
+    exponents = []
+    for first, last in zip([0, *cuts], [*cuts, size]):
+        block, shift = np.eye(last - first), 0.0
+        for factor in [*triangles, closure]:
+            block = factor[first:last, first:last] @ block
+            norm = np.abs(block).max() or 1.0
+            block, shift = block / norm, shift + np.log(norm)
+        exponents.append(logarithms(np.linalg.eigvals(block), shift))
+    return ordered(np.concatenate(exponents))

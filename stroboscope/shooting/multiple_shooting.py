@@ -1,0 +1,154 @@
+"""Multiple shooting on the stroboscopic map, for systems without delays.
+
+Eliminating a step's stages leaves the exact Jacobian of that step. Steps are multiplied into
+segments as long as their growth allows, and Newton's system is solved for the segments' starts.
+Single shooting is the case of one segment.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs import Array
+from ..radau import Radau
+from .floquet import Spectrum, logarithms, product_exponents, segments
+from .periodic import PeriodicLinearization, twist
+from .step_errors import tangent_errors, unresolved_modes
+
+# Multipliers below exp(-20) need no relative accuracy.
+_NEGLIGIBLE = -20.0
+
+
+class ShootingLinearization(PeriodicLinearization):
+    """Newton's system and the multipliers of an orbit of an ordinary system."""
+
+    _chain: tuple[Array, Array] | None = None  # the stages' tangents, and the segments' Jacobians
+
+    def bordered(
+        self, columns: Array, rows: Array, corner: Array, rhs: Array, tail: Array, exponent: complex = 0
+    ) -> tuple[Array, Array]:
+        jacobians, borders = self._free_block[:, :, :, 0], len(corner)
+        forcings = np.concatenate([columns, rhs], axis=-1)
+        steps, _, size, count = forcings.shape
+        # Each node is linear in its step's start and in the weights of the forcings.
+        local = stage_solutions(self.method, jacobians[:, :-1], forcings[:, 1:])
+        links = np.zeros((steps, size + count, size + count), dtype=local.dtype)
+        links[:, :size] = jacobians[:, -1] @ local[:, -1]
+        links[:-1, :size, size:] += forcings[1:, 0]
+        links[:, size:, size:] = np.eye(count)
+        starts, partial, products = segments(links, size)
+        self._chain = local[..., :size].real, products[:, :size, :size].real
+        basis = local.reshape(steps, -1, size + count) @ partial
+        products = products[:, :size] * np.append(np.ones(len(starts) - 1), twist(exponent))[:, None, None]
+        products[-1, :, size:] += forcings[0, 0]
+        seen = np.add.reduceat(rows.reshape(borders, steps, basis.shape[1]).transpose(1, 0, 2) @ basis, starts)
+        unknowns = _solve_cycle(products, seen, corner, tail)
+        weights = np.empty((len(starts), size + count, count - borders), dtype=unknowns.dtype)
+        weights[:, :size] = unknowns[: len(starts) * size].reshape(len(starts), size, count - borders)
+        weights[:, size : size + borders] = -unknowns[len(starts) * size :]
+        weights[:, size + borders :] = np.eye(count - borders)
+        if len(starts) > 1:
+            weights = np.repeat(weights, np.diff([*starts, steps]), axis=0)
+        return (basis @ weights).reshape(rhs.shape), unknowns[len(starts) * size :]
+
+    def spectrum(self, rate: float | None = None) -> Spectrum:
+        return Spectrum([self._free_exponents, *(e for e, _ in self._invasions)], self._held)
+
+    def errors(self) -> Array:
+        tolerance = self.solution.settings.tolerance
+        # A step's end is far more accurate than its inside: the error there is the estimate squared.
+        tangents = [errors for _, errors in self._invasions]
+        if self.residual.size:
+            relative = self._free_exponents.real.max(initial=0.0 if self._held else -np.inf) > _NEGLIGIBLE
+            tangents.append(tangent_errors(self.method, self._tangents[0], relative) / self._tangent_allowance)
+        return np.maximum.reduce([self._state_errors(30 * tolerance), *tangents])
+
+    @property
+    def _tangent_allowance(self) -> float:
+        return 0.1 * self.solution.settings.tolerance**0.5
+
+    @property
+    def _tangents(self) -> tuple[Array, Array]:
+        if self._chain is None:
+            self._chain = _tangent_chain(self.method, self._free_block[:, :, :, 0])
+        return self._chain
+
+    @cached_property
+    def _free_exponents(self) -> Array:
+        return self._without_held(product_exponents(self._tangents[1]))
+
+    @cached_property
+    def _invasions(self) -> list[tuple[Array, Array]]:
+        """The exponents of each class of zero states, and each step's error ratio for them."""
+        classes = self.solution.structure.classes(self.solution.zero)
+        return [self._invasion(self._block(states)[:, :, :, 0]) for states in classes]
+
+    def _invasion(self, jacobians: Array) -> tuple[Array, Array]:
+        method, allowance = self.method, self._tangent_allowance
+        if jacobians.shape[-1] == 1:
+            # One state's multiplier is the exponential of an integral, however large that is.
+            rates, factors = jacobians[:, :-1, 0, 0], jacobians[:, -1, 0, 0]
+            integrals = rates @ method.matrix.T
+            size = np.log(np.maximum(np.abs(factors), 1e-300)).sum() + integrals[:, -1].sum()
+            tails = np.abs(integrals @ method.tail[:, 1:].T).max(axis=1)
+            errors = tails / (0.1 * allowance * np.maximum(1, np.abs(integrals[:, -1]) * 1e-3))
+            return logarithms(np.sign(factors).prod(keepdims=True), size), errors
+        # Taking out each step's leading growth rate leaves only the change of shape to resolve.
+        means = np.tensordot(method.weights[1:], jacobians[:, :-1], (0, 1))
+        shifts = np.linalg.eigvals(means).real.max(axis=1)
+        jacobians = jacobians.copy()
+        jacobians[:, :-1] -= shifts[:, None, None, None] * np.eye(jacobians.shape[-1])
+        tangents, products = _tangent_chain(method, jacobians)
+        ringing = unresolved_modes(method, jacobians[:, method.stages // 2])
+        errors = np.maximum(tangent_errors(method, tangents, True) / allowance, ringing)
+        return product_exponents(products) + shifts.sum(), errors
+
+
+def stage_solutions(method: Radau, jacobians: Array, forcings: Array) -> Array:
+    """Solve each step's linearised stage equations for a unit start and for each forcing.
+
+    jacobians is (steps, s, m, m) and forcings (steps, s, m, k); the result is (steps, s + 1, m, m + k).
+    """
+    steps, stages, size, count = forcings.shape
+    solutions = np.zeros((steps, stages + 1, size, size + count), dtype=forcings.dtype)
+    solutions[..., :size] = np.eye(size)
+    solutions[:, 1:, :, size:] = forcings
+    # Large steps go a few at a time, which bounds the memory of their stage matrices.
+    chunk = max(1, 2_000_000 // max(1, stages * size) ** 2)
+    for first in range(0, steps if size else 0, chunk):
+        part = solutions[first : first + chunk, 1:]
+        matrices = stage_matrices(method, jacobians[first : first + chunk])
+        part[:] = np.linalg.solve(matrices, part.reshape(len(part), stages * size, -1)).reshape(part.shape)
+    return solutions
+
+
+def stage_matrices(method: Radau, jacobians: Array) -> Array:
+    """The Jacobian of each step's stage equations with respect to its stages."""
+    steps, stages, size, _ = jacobians.shape
+    side_by_side = jacobians.transpose(0, 2, 1, 3).reshape(steps, 1, size, stages * size)
+    matrices = (np.repeat(-method.matrix, size, axis=1)[:, None] * side_by_side).reshape(steps, -1)
+    matrices[:, :: stages * size + 1] += 1
+    return matrices.reshape(steps, stages * size, stages * size)
+
+
+def _tangent_chain(method: Radau, jacobians: Array) -> tuple[Array, Array]:
+    rates = jacobians[:, :-1]
+    tangents = stage_solutions(method, rates, np.zeros((*rates.shape[:3], 0)))
+    return tangents, segments(jacobians[:, -1] @ tangents[:, -1], jacobians.shape[-1])[2]
+
+
+def _solve_cycle(products: Array, seen: Array, corner: Array, tail: Array) -> Array:
+    """The segments' starts and the border's unknowns, from the matching and border conditions."""
+    count, size = products.shape[:2]
+    borders, inner = len(corner), count * size
+    system = np.eye(inner + borders, inner + products.shape[2] - size, dtype=np.result_type(products, seen, corner))
+    system[inner:, inner:] = np.concatenate([corner, tail], axis=1)
+    system[inner:, inner:] -= seen[:, :, size:].sum(axis=0)
+    for segment in range(count):
+        start, following = segment * size, (segment + 1) % count * size
+        system[following : following + size, start : start + size] -= products[segment, :, :size]
+        system[following : following + size, inner:] = products[segment, :, size:]
+        system[inner:, start : start + size] = seen[segment, :, :size]
+    return np.linalg.solve(system[:, : inner + borders], system[:, inner + borders :])

@@ -1,0 +1,159 @@
+"""Damped Newton iteration at fixed parameters, with the mesh refitted until it resolves the orbit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..inputs import Array
+from .equilibrium import EquilibriumLinearization
+from .linearization import Linearization
+from .mesh import Mesh
+from .multiple_shooting import ShootingLinearization
+from .solution import Solution
+
+_MOST_ITERATIONS = 60
+_MOST_REFITS = 40
+
+
+def linearize(solution: Solution, direction: Array | None = None, scale: Array | None = None) -> Linearization:
+    """The residual of `solution` with its derivatives, in the form that its system needs."""
+    if solution.mesh is None:
+        return EquilibriumLinearization(solution, direction, scale)
+    if not solution.model.delays:
+        return ShootingLinearization(solution, direction, scale)
+    from .delay import DelayLinearization  # scipy.sparse is slow to import
+
+    return DelayLinearization(solution, direction, scale)
+
+
+def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bool]:
+    """The mesh to go on with, and whether the present one is accurate enough.
+
+    From the fourth `attempt` on steps are only split, which cannot go round in circles.
+    """
+    mesh = local.solution.mesh
+    if mesh is None:
+        return None, True
+    errors = local.errors()
+    worst = errors.max()
+    if not np.isfinite(worst):
+        raise ConvergenceError("the error estimate is not finite")
+    wanted = np.clip((20 * errors) ** (1 / local.model.stages), 0.5, 8.0)
+    if worst > 1:
+        if attempt < 3:
+            return mesh.redistributed(wanted), False
+        return mesh.split(np.where(errors > 0.3, np.ceil(wanted), 1).astype(int)), False
+    if wanted.mean() < 0.8 and mesh.demand(wanted).sum() <= 0.8 * len(mesh) and len(mesh) > 2:
+        return mesh.redistributed(wanted), True
+    return mesh, True
+
+
+def solve(solution: Solution) -> Linearization:
+    """The linearisation at the orbit that Newton's method reaches from `solution`."""
+    with np.errstate(all="ignore"):
+        for attempt in range(_MOST_REFITS):
+            local, converged = _iterate(solution, rough=attempt < 8)
+            mesh, accurate = better_mesh(local, attempt)
+            if converged and accurate:
+                return local
+            solution = local.solution.on(mesh)
+    raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
+
+
+def verified(solution: Solution) -> tuple[Linearization, float]:
+    """The orbit on a finer mesh, and an estimate of the largest error in its `x0`."""
+    last = np.inf
+    with np.errstate(all="ignore"):
+        for _ in range(4):
+            local = _iterate(solution.halved())[0]
+            finer = local.solution
+            size = np.where(finer.logged, finer.x0, finer.scale)
+            change = np.abs(finer.x0 - solution.x0) + size * _rounding(local)
+            relative = float((change / np.maximum(size, 1e-300)).max())
+            if relative <= solution.settings.tolerance or relative > last / 4 or finer.mesh is None:
+                break
+            solution, last = finer, relative
+    return local, float(change[~finer.zero].max(initial=0.0))
+
+
+def _rounding(local: Linearization) -> float:
+    """The relative error that rounding leaves: more with many steps, or a multiplier near 1."""
+    exponents = local.spectrum().exponents[0]
+    nearest = np.abs(exponents).min(initial=1.0)
+    return min(1e-15 * (4 + len(local.residual) ** 0.5) / max(nearest, 1e-300), 1e-7) + 1e-14
+
+
+def _iterate(solution: Solution, rough: bool = False) -> tuple[Linearization, bool]:
+    """Newton's method on one mesh. If `rough`, it gives way as soon as the mesh proves useless."""
+    tolerance = min(1e-2 * solution.settings.tolerance, 1e-10)
+    local, step = _newton_step(solution)
+    snapped, shrinking = solution.logged | solution.zero, 0
+    for iteration in range(_MOST_ITERATIONS):
+        size = np.abs(step).max(initial=0.0)
+        solution = local.solution
+        scale = local.fitting_scale(1e-3)
+        if size <= tolerance and (scale > 0.1 * solution.scale).all():
+            return local, True
+        if rough and (iteration == 0 or size < 0.1) and local.errors().max() > (1e5 if size > 1e-5 else 1):
+            return local, False
+        trial, trial_step, shrank = _damped(local, step, scale)
+        if size < 1e-7 and size / 2 < np.abs(trial.scaled(local.unscaled(step))).max() / 2 < np.abs(trial_step).max() and (scale > 0.1 * solution.scale).all():
+            return trial, True  # Rounding stops all further progress.
+        local, step = trial, trial_step
+        shrinking = shrinking + 1 if shrank else 0
+        if shrinking > 8:
+            raise ConvergenceError("a positive state tends to zero")
+        # A state that converges to zero never settles relative to itself, so zero is tried once.
+        vanishing = ~snapped & (np.abs(local.solution.nodes).max(axis=(0, 1)) < 1e-11 * scale)
+        if vanishing.any():
+            snapped = snapped | vanishing
+            local, step = _newton_step(local.solution.moved(local.solution.nodes * ~vanishing))
+    raise ConvergenceError(f"Newton's method did not converge in {_MOST_ITERATIONS} iterations")
+
+
+def _newton_step(solution: Solution) -> tuple[Linearization, Array]:
+    local = linearize(solution)
+    if not np.isfinite(local.residual).all():
+        raise ConvergenceError("the equations give non-finite values")
+    try:
+        step = local.solve(-local.residual) if local.residual.any() else local.residual
+    except np.linalg.LinAlgError:
+        raise ConvergenceError("the Jacobian is singular, so no isolated orbit is near") from None
+    if not np.isfinite(step).all():
+        raise ConvergenceError("the equations have non-finite derivatives")
+    return local, step
+
+
+def _damped(local: Linearization, step: Array, scale: Array) -> tuple[Linearization, Array, bool]:
+    """The first point along `step` that lowers the residual or the Newton step."""
+    solution, change = local.solution, local.unscaled(step)
+    residual, size = np.linalg.norm(local.residual), np.linalg.norm(step)
+    for share in 0.3 ** np.arange(10):
+        nodes, shrank = advanced(solution, share * change)
+        try:
+            trial, trial_step = _newton_step(replace(solution, nodes=nodes, scale=scale))
+        except ConvergenceError:
+            continue
+        ratio = trial.scale / local.scale
+        if size < 1e-6 or np.linalg.norm(trial.residual * ratio) < residual or np.linalg.norm(trial_step * ratio) < size:
+            return trial, trial_step, shrank
+    raise ConvergenceError("Newton's method makes no progress")
+
+
+def advanced(solution: Solution, change: Array) -> tuple[Array, bool]:
+    """The nodes after a Newton step, and whether it would have made a logged state negative.
+
+    Near a threshold the equations are linear in a logged state's amplitude, not in its logarithm,
+    so the common part of the change scales the amplitude and only the rest adds to the logarithm.
+    """
+    nodes = solution.nodes + change
+    if not solution.logged.any():
+        return nodes, False
+    logs = solution.nodes[..., solution.logged]
+    shares = np.exp(logs - logs.max(axis=(0, 1)))
+    common = (shares * change[..., solution.logged]).sum(axis=(0, 1)) / shares.sum(axis=(0, 1))
+    nodes[..., solution.logged] += np.log1p(np.maximum(common, -0.9)) - common
+    return nodes, bool((common < -0.9).any())

@@ -1,0 +1,122 @@
+"""The equations of a periodic orbit: Radau steps, joined by pulses into a cycle.
+
+In each step the first row says that the step starts where the step before it, with its pulse,
+ended. The other rows are the implicit method's stage equations. Newton's method solves both kinds
+together, so the stages need no iteration of their own.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..inputs import Array
+from ..radau import radau
+from .kernel import Flags, Inputs
+from .linearization import Linearization, Mode
+from .model import PERIOD
+from .step_errors import kink_errors, state_errors, unresolved_modes
+
+# How far inside its step the last stage is evaluated, as a share of the period.
+MARGIN = 2e-14
+
+
+class PeriodicLinearization(Linearization):
+    """The part that does not depend on whether there are delays."""
+
+    def _evaluate(self) -> None:
+        solution = self.solution
+        assert solution.mesh is not None
+        self.mesh, self.method = solution.mesh, radau(self.model.stages)
+        base, rates = self.model.times(solution.theta, self.direction)
+        solution.base = base
+        nodes, clock = solution.nodes, self.mesh.clock
+        self._inputs = Inputs(clock @ base, solution.theta, nodes[:, 1:], self._past(nodes))
+        self._flags = Flags(self.mesh.jumps, MARGIN * base[PERIOD], solution.logged)
+        self._output = self.model.kernel.first(self._inputs, self._flags, clock @ rates, self.direction)
+        residual = nodes + self._spread(self._output[..., 0])
+        residual[:, 1:] -= nodes[:, :1]
+        self.residual = self._closed(self.scaled(residual))
+        if self._holding is not None:
+            self.residual[0, 0] += self._holding[1] @ self._excess()
+        self.drift = self._forcing(self._output[..., 1] + self._moving_delays((None, 0), self.direction))
+
+    def _past(self, nodes: Array) -> Any:
+        return 0.0
+
+    def _spread(self, output: Array) -> Array:
+        """The kernel's output, moved to the rows that it enters."""
+        rows = np.empty_like(output)
+        rows[:, 1:] = self.method.matrix @ output[:, :-1]
+        rows[1:, 0], rows[0, 0] = output[:-1, -1], output[-1, -1]
+        return -rows
+
+    def _forcing(self, output: Array, exponent: complex = 0) -> Array:
+        field = self._closed(self.scaled(self._spread(output)))
+        if exponent:
+            field = field + 0 * twist(exponent)
+            field[0, 0] *= twist(exponent)
+        return field
+
+    def _closed(self, field: Array) -> Array:
+        """The closing row is redundant along a conserved total, which takes its place there."""
+        if self._holding is not None:
+            field[0, 0] = self._projector @ field[0, 0]
+        return field
+
+    @cached_property
+    def _projector(self) -> Array:
+        assert self._holding is not None
+        gradient, spread = self._holding
+        return np.eye(len(spread)) - spread @ gradient
+
+    @cached_property
+    def _free_block(self) -> Array:
+        jacobians = self._block(self.free)
+        if self._holding is not None:
+            jacobians = jacobians.copy()
+            jacobians[-1, -1, :, 0] = self._projector @ jacobians[-1, -1, :, 0]
+        return jacobians
+
+    def _without_held(self, exponents: Array) -> Array:
+        """The projector has turned each total's multiplier 1 into 0, the least of all."""
+        return exponents[: len(exponents) - self._held]
+
+    def _input_change(self, mode: Mode, direction: Array | None = None) -> Inputs:
+        change = self.unscaled(mode[0])
+        if direction is None:
+            return Inputs(0.0, 0.0, change[:, 1:])
+        rates = self.model.times(self.solution.theta, direction)[1]
+        return Inputs(self.mesh.clock @ rates, direction, change[:, 1:])
+
+    def exponent_derivative(self, mode: Mode) -> Array:
+        field, exponent = mode
+        result = np.zeros(field.shape, dtype=np.result_type(field, twist(exponent)))
+        result[0, 0] = twist(exponent) * self._free_block[-1, -1, :, 0] @ field[-1, -1]
+        return result
+
+    def _state_errors(self, allowed: float) -> Array:
+        solution = self.solution
+        nodes, scale = solution.nodes, solution.scale
+        relative = self.model.positive & ~solution.logged & ~solution.zero
+        if relative.any():
+            scale = np.where(relative, np.abs(nodes).max(axis=1) + 1e-12 * scale, scale)
+        errors = state_errors(self.method, nodes, scale)
+        if len(nodes) > 1:
+            lengths = self._inputs.clock[:, 1]
+            smooth = ~self.mesh.ends_piece[:-1] & (np.abs(lengths[:-1]) > 0) & (self.mesh.span[1:] == self.mesh.span[:-1])
+            stretch = np.where(smooth, lengths[1:], 0.0) / np.where(smooth, lengths[:-1], 1.0)
+            rates = self._output[:-1, -2, :, 0] * stretch[:, None]
+            stiffness = np.abs(self._jacobians[1:, 0, :, 0]).sum(axis=-1)
+            kinks = kink_errors(self.method, nodes[1:], rates, stiffness, scale[1:] if scale.ndim > 1 else scale)
+            errors[1:] = np.maximum(errors[1:], kinks * smooth)
+        middle = self._free_block[:, self.model.stages // 2, :, 0]
+        return np.maximum(errors / allowed, unresolved_modes(self.method, middle))
+
+
+def twist(exponent: complex) -> complex:
+    """exp(-exponent), real where it can be, which keeps the linear algebra real."""
+    factor = complex(np.exp(-exponent))
+    return factor.real if abs(factor.imag) < 1e-14 * abs(factor) else factor

@@ -1,0 +1,211 @@
+"""An orbit as the solvers see it: node values on a mesh, in coordinates that suit each state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .. import radau
+from ..inputs import Array
+from ..results.profile import Profile, from_logs
+from ..settings import Settings
+from .mesh import Mesh, Skeleton, mesh_like
+from .model import Model
+from .structure import Structure
+
+
+@dataclass(eq=False)
+class Solution:
+    """A candidate orbit, or equilibrium (no mesh, one node). Never changed once made.
+
+    nodes: (steps, stages + 1, n).
+    logged: the states held as logarithms, which keeps them positive and relatively accurate.
+    zero: the states that are exactly zero and stay so. They are no unknowns.
+    scale: the size of a large change in each state's coordinate (1 for a logarithm).
+    totals: the values at which the conserved totals are held.
+    """
+
+    structure: Structure
+    settings: Settings
+    theta: Array
+    mesh: Mesh | None
+    nodes: Array
+    logged: Array
+    zero: Array
+    scale: Array
+    totals: Array
+
+    @classmethod
+    def from_values(
+        cls, structure: Structure, settings: Settings, theta: Array, mesh: Mesh | None, values: Array
+    ) -> Solution:
+        """The states `values` at the nodes, in plain coordinates."""
+        plain = np.zeros(values.shape[-1], dtype=bool)
+        size = np.abs(values).max(axis=(0, 1))
+        scale = np.where(size > 0, size, size.max() or 1.0)
+        totals = structure.conserved @ values[0, 0]
+        return cls(structure, settings, theta, mesh, values, plain, plain, scale, totals)
+
+    @property
+    def model(self) -> Model:
+        return self.structure.model
+
+    @property
+    def periods(self) -> int:
+        return 1 if self.mesh is None else self.mesh.skeleton.periods
+
+    @cached_property
+    def base(self) -> Array:
+        """The model's base times."""
+        return self.model.times(self.theta)[0]
+
+    @cached_property
+    def edges(self) -> Array:
+        """The times between steps."""
+        return np.zeros(2) if self.mesh is None else self.mesh.edges @ self.base
+
+    @property
+    def places(self) -> Array:
+        return np.arange(2.0) if self.mesh is None else self.mesh.places(self.base)
+
+    @property
+    def values(self) -> Array:
+        """The states themselves at the nodes."""
+        return from_logs(self.nodes, self.logged)
+
+    @property
+    def weights(self) -> Array:
+        """(steps, nodes, 1): the weights of a time average in which no step counts for nothing."""
+        if self.mesh is None:
+            return np.ones((1, 1, 1))
+        shares = np.abs(np.diff(self.edges)) / self.edges[-1]
+        shares = 0.95 * shares + 0.05 * np.diff(self.places) / self.places[-1]
+        return (shares[:, None] * radau.radau(self.model.stages).weights)[..., None]
+
+    @property
+    def profile(self) -> Profile:
+        pulsed = np.zeros(1, dtype=bool) if self.mesh is None else self.mesh.jumps > 0
+        return Profile(np.maximum.accumulate(self.edges), self.nodes, self.logged, pulsed)
+
+    @property
+    def x0(self) -> Array:
+        return self.profile(np.zeros(()))
+
+    def start_change(self, change: Array) -> Array:
+        """The change of `x0` that a small change of the nodes makes."""
+        # A pulse at t = 0+ may stand in a first step of no length; x0 is the state after it.
+        first = np.searchsorted(self.edges[1:-1], 1e-14 * self.edges[-1], side="right")
+        return change[first, 0] * np.where(self.logged, self.x0, 1.0)
+
+    def moved(self, nodes: Array, theta: Array | None = None) -> Solution:
+        """The same layout with other values."""
+        other = Solution(
+            self.structure, self.settings, self.theta if theta is None else theta, self.mesh,
+            nodes, self.logged, self.zero, self.scale, self.totals,
+        )  # fmt: skip
+        if theta is None and "base" in self.__dict__:
+            other.base = self.base
+        return other
+
+    def on(self, mesh: Mesh | None) -> Solution:
+        """The same functions of time on another mesh."""
+        if mesh is self.mesh or mesh is None:
+            return self
+        return replace(self, mesh=mesh, nodes=self.carried(self.nodes, mesh))
+
+    def carried(self, field: Array, mesh: Mesh | None) -> Array:
+        """`field`, given at this solution's nodes, at the nodes of `mesh`."""
+        if mesh is self.mesh or mesh is None or self.mesh is None:
+            return field
+        if mesh.skeleton.schedule.same_as(self.mesh.skeleton.schedule):
+            old, new = self.places, mesh.places(self.base)
+        else:
+            old, new = self.edges, mesh.edges @ self.base
+        return radau.resample(np.maximum.accumulate(old), field, new, self.model.stages)
+
+    def halved(self) -> Solution:
+        """On a mesh twice as fine."""
+        return self if self.mesh is None else self.on(self.mesh.split(2))
+
+    def refitted(self, keep_schedule: bool = True) -> Solution:
+        """On a mesh that holds the breakpoints of this theta; itself, if its mesh does."""
+        if self.mesh is None or (keep_schedule and not self.model.delays):
+            return self
+        old = self.mesh.skeleton
+        new = Skeleton.at(self.model, self.theta, old.periods, old.schedule if keep_schedule else None)
+        if np.array_equal(new.edges, old.edges) and new.schedule.same_as(old.schedule):
+            return self
+        return self.on(mesh_like(new, self.base, self.edges))
+
+    def repeated(self, times: int) -> Solution:
+        """The same orbit, gone through `times` times."""
+        if self.mesh is None or times == 1:
+            return self
+        old, positions = self.mesh.skeleton, self.mesh.positions
+        skeleton = Skeleton.at(self.model, self.theta, old.periods * times, old.schedule)
+        shifted = positions[1:] + positions[-1] * np.arange(times)[:, None]
+        mesh = Mesh(skeleton, np.append(0.0, shifted))
+        return replace(self, mesh=mesh, nodes=np.tile(self.nodes, (times, 1, 1)))
+
+    def shortened(self, periods: int) -> Solution:
+        """The first `periods` forcing periods alone."""
+        if self.mesh is None or periods == self.periods:
+            return self
+        skeleton = Skeleton.at(self.model, self.theta, periods, self.mesh.skeleton.schedule)
+        steps = np.count_nonzero(self.mesh.span < len(skeleton.piece))
+        mesh = Mesh(skeleton, self.mesh.positions[: steps + 1])
+        return replace(self, mesh=mesh, nodes=self.nodes[:steps])
+
+    def least_periods(self, tolerance: float = 1e-7) -> int:
+        """The least number of forcing periods after which the orbit repeats."""
+        periods = self.periods
+        if periods == 1:
+            return 1
+        times = (np.arange(3 * periods) + 0.381966) * self.edges[-1] / (3 * periods)
+        values = radau.evaluate(self.nodes, *radau.locate(self.edges, times, times)) / self.scale
+        return next(
+            least
+            for least in range(1, periods + 1)
+            if periods % least == 0 and np.abs(np.roll(values, 3 * least, 0) - values).max() <= tolerance
+        )
+
+    def in_coordinates(self, logged: Array, zero: Array) -> Solution:
+        """The same states with other ones logged or held at zero."""
+        if np.array_equal(logged, self.logged) and np.array_equal(zero, self.zero):
+            return self
+        values = self.values
+        size = np.abs(values).max(axis=(0, 1))
+        nodes = np.where(logged & self.logged, self.nodes, values)
+        fresh = logged & ~self.logged
+        nodes[..., fresh] = np.log(np.maximum(values[..., fresh], 1e-300))
+        nodes[..., zero] = 0
+        scale = np.where(self.logged, np.maximum(size, 1e-300), self.scale)
+        return replace(self, nodes=nodes, logged=logged, zero=zero, scale=np.where(logged | zero, 1.0, scale))
+
+    def natural_coordinates(self) -> tuple[Array, Array]:
+        """Which states should be logged and which held at zero, judged by their values."""
+        structure, positive = self.structure, self.model.positive
+        if not positive.any():
+            return self.logged, self.zero
+        above = self.logged | (self.nodes > 0).all(axis=(0, 1))
+        zero = structure.invariant(positive & ~self.logged & ~self.nodes.any(axis=(0, 1)))
+        logged = above & structure.loggable
+        others = above & positive & ~logged
+        if others.any():
+            # A state that is fed from outside may cross zero, which logs cannot follow. It is
+            # logged only if it stays in a deep trough for long; the two limits prevent flicker.
+            values = self.values
+            deep = values < np.where(self.logged, 1e-2, 1e-3) * values.max(axis=(0, 1))
+            logged |= others & ((self.weights * deep).sum(axis=(0, 1)) > 0.15)
+        return logged, zero
+
+    def lowest(self) -> Array:
+        """The least value of each plain positive state against its scale; infinite for others."""
+        lowest = np.full(self.model.size, np.inf)
+        for state in np.flatnonzero(self.model.positive & ~self.logged & ~self.zero):
+            values = self.nodes[..., state] / self.scale[state]
+            least = values.min()
+            lowest[state] = least if least > 0.05 else -radau.largest(-values)
+        return lowest
