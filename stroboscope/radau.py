@@ -40,7 +40,9 @@ def radau(stages: int) -> Radau:
     polynomial = np.zeros(stages + 1)
     polynomial[-2:] = -1, 1
     roots = np.sort(legendre.legroots(polynomial).real)
-    roots -= legendre.legval(roots, polynomial) / legendre.legval(roots, legendre.legder(polynomial))
+    roots -= legendre.legval(roots, polynomial) / legendre.legval(
+        roots, legendre.legder(polynomial)
+    )
     nodes = np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
     gaps = nodes[:, None] - nodes + np.eye(stages + 1)
     barycentric = 1 / gaps.prod(axis=1)

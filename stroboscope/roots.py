@@ -16,7 +16,12 @@ class Root(NamedTuple):
 
 
 def find_root(
-    function: Callable[[float], float], lo: float, hi: float, at_lo: float, at_hi: float, step: float
+    function: Callable[[float], float],
+    lo: float,
+    hi: float,
+    at_lo: float,
+    at_hi: float,
+    step: float,
 ) -> Root:
     """A zero between `lo` and `hi`, where the function has the opposite signs `at_lo` and `at_hi`.
 

@@ -17,7 +17,9 @@ from .conversion import as_branch, as_range, as_solution, label, system_of
 from .progress import progress
 
 
-def continue_branch(orbit: Orbit, parameter: str, bounds: Any, *, settings: Settings | None = None) -> Branch:
+def continue_branch(
+    orbit: Orbit, parameter: str, bounds: Any, *, settings: Settings | None = None
+) -> Branch:
     """The branch through `orbit`, followed both ways while `parameter` stays in `bounds`.
 
     If the orbit lies outside `bounds`, the branch is first followed up to them.
@@ -31,7 +33,9 @@ def continue_branch(orbit: Orbit, parameter: str, bounds: Any, *, settings: Sett
     return _finished(branch)
 
 
-def switch_branch(point: SpecialPoint, bounds: Any = None, *, settings: Settings | None = None) -> Branch:
+def switch_branch(
+    point: SpecialPoint, bounds: Any = None, *, settings: Settings | None = None
+) -> Branch:
     """The branch that crosses at a BP, or the doubled one at a PD.
 
     `bounds` defaults to the range of the point's own branch. Where several classes invade at once,
@@ -40,9 +44,15 @@ def switch_branch(point: SpecialPoint, bounds: Any = None, *, settings: Settings
     if not isinstance(point, SpecialPoint) or point.kind not in ("BP", "PD"):
         found = point.label if isinstance(point, SpecialPoint) else type(point).__name__
         raise ModelError(f"A branch of orbits is born only at a BP or a PD, not at {found}.")
-    span = as_range(system_of(point.orbit, "switch_branch"), point.parameter, point.bounds if bounds is None else bounds)
+    span = as_range(
+        system_of(point.orbit, "switch_branch"),
+        point.parameter,
+        point.bounds if bounds is None else bounds,
+    )
     if not span[1] <= point.value <= span[2]:
-        raise ModelError(f"{point.label} lies at {point.parameter} = {point.value:.10g}. Give a range that holds it.")
+        raise ModelError(
+            f"{point.label} lies at {point.parameter} = {point.value:.10g}. Give a range that holds it."
+        )
     if point.kind == "PD" and 2 * point.orbit.periods > MAX_PERIODS:
         raise ModelError(f"An orbit can have at most {MAX_PERIODS} periods.")
     source, settings = point.orbit._model(""), chosen(settings, point.orbit.settings)
@@ -84,7 +94,9 @@ def within(orbit: Orbit, span: Range, settings: Settings, tick: Tick) -> Solutio
     if not lo <= value <= hi:
         nearest = lo if value < lo else hi
         approach = (index, min(value, nearest), max(value, nearest))
-        branch = branch_through(orbit._model(""), within(orbit, approach, settings, tick), approach, tick)
+        branch = branch_through(
+            orbit._model(""), within(orbit, approach, settings, tick), approach, tick
+        )
         reached = branch.at(nearest)
         if not reached:
             raise ConvergenceError(
@@ -102,7 +114,9 @@ def imprecise(points: Iterable[SpecialPoint]) -> list[str]:
     return [
         f"{point.label} is located only to within {point.precision:.1g}."
         for point in points
-        if point.precision > max(1e-8, 10 * point.orbit.settings.tolerance) * max(abs(point.value), 1e-2 * (point.bounds[1] - point.bounds[0]))
+        if point.precision
+        > max(1e-8, 10 * point.orbit.settings.tolerance)
+        * max(abs(point.value), 1e-2 * (point.bounds[1] - point.bounds[0]))
     ]
 
 

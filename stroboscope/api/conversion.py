@@ -25,7 +25,9 @@ from ..shooting.structure import Structure
 from ..shooting.system import System
 
 
-def as_orbit(source: Source, solution: Solution, spectrum: Spectrum, error: float | None = None) -> Orbit:
+def as_orbit(
+    source: Source, solution: Solution, spectrum: Spectrum, error: float | None = None
+) -> Orbit:
     """`solution` as a result."""
     system = source.system
     return Orbit(
@@ -49,7 +51,9 @@ def checked_orbit(source: Source, solution: Solution) -> Orbit:
     local, error = verified(solution)
     finer = local.solution
     size = np.abs(finer.values).max(initial=0.0)
-    if error > max(1e-8, 10 * solution.settings.tolerance) * max(size, finer.scale[~finer.logged].max(initial=0.0)):
+    if error > max(1e-8, 10 * solution.settings.tolerance) * max(
+        size, finer.scale[~finer.logged].max(initial=0.0)
+    ):
         warn(
             f"This orbit's x0 is uncertain by {error:.1g}: it is very close to a bifurcation, or "
             "the equations are not smooth."
@@ -60,7 +64,9 @@ def checked_orbit(source: Source, solution: Solution) -> Orbit:
 def system_of(result: Any, task: str) -> System:
     """The system behind an orbit."""
     if not isinstance(result, Orbit):
-        raise ModelError(f"{task} needs an Orbit, such as find_orbit returns, not {type(result).__name__}.")
+        raise ModelError(
+            f"{task} needs an Orbit, such as find_orbit returns, not {type(result).__name__}."
+        )
     return result._model(task).system
 
 
@@ -71,7 +77,10 @@ def as_range(system: System, parameter: str, bounds: Any) -> Range:
 
 
 def as_solution(
-    orbit: Orbit, ranges: Sequence[Range] = (), settings: Settings | None = None, structure: Structure | None = None
+    orbit: Orbit,
+    ranges: Sequence[Range] = (),
+    settings: Settings | None = None,
+    structure: Structure | None = None,
 ) -> Solution:
     """The solution that `orbit` was made from, ready to move over `ranges`."""
     model = system_of(orbit, "This")._model
@@ -82,9 +91,18 @@ def as_solution(
     if orbit.period is not None and mesh is None:
         solution = Starter(structure, settings, theta, orbit.periods).sampled(profile)
     else:
-        values = profile.within_steps(np.zeros(1)) if mesh is None else np.where(profile.logged, np.exp(profile.nodes * profile.logged), profile.nodes)
+        values = (
+            profile.within_steps(np.zeros(1))
+            if mesh is None
+            else np.where(profile.logged, np.exp(profile.nodes * profile.logged), profile.nodes)
+        )
         plain = Solution.from_values(structure, settings, theta, mesh, values)
-        solution = replace(plain, nodes=profile.nodes, logged=profile.logged, scale=np.where(profile.logged, 1.0, plain.scale))
+        solution = replace(
+            plain,
+            nodes=profile.nodes,
+            logged=profile.logged,
+            scale=np.where(profile.logged, 1.0, plain.scale),
+        )
     solution = solution.in_coordinates(solution.logged, solution.natural_coordinates()[1])
     if solution.scale.min() < 1e-4 * solution.scale.max():
         solution = replace(solution, scale=linearize(solution).fitting_scale(0.0))
@@ -97,15 +115,23 @@ def _mesh_of(orbit: Orbit, structure: Structure, theta: Array) -> Mesh | None:
     skeleton, base = Skeleton.at(model, theta, orbit.periods), model.times(theta)[0]
     outline = Mesh(skeleton, np.arange(len(skeleton.piece) + 1.0))
     positions = np.interp(orbit._places, outline.places(base), outline.positions)
-    positions = np.where(np.abs(positions - np.round(positions)) < 1e-13, np.round(positions), positions)
+    positions = np.where(
+        np.abs(positions - np.round(positions)) < 1e-13, np.round(positions), positions
+    )
     whole = np.count_nonzero(positions == np.round(positions)) == len(outline.positions)
-    if not whole or not (np.diff(positions) > 0).all() or orbit._profile.nodes.shape[1] != model.stages + 1:
+    if (
+        not whole
+        or not (np.diff(positions) > 0).all()
+        or orbit._profile.nodes.shape[1] != model.stages + 1
+    ):
         return None
     mesh = Mesh(skeleton, positions)
     return mesh if np.abs(mesh.edges @ base - edges).max() < 1e-10 * edges[-1] else None
 
 
-def as_special_point(source: Source, point: Point, solution: Solution, spectrum: Spectrum) -> SpecialPoint:
+def as_special_point(
+    source: Source, point: Point, solution: Solution, spectrum: Spectrum
+) -> SpecialPoint:
     """A point of the engine that has an event, as a result. It is labelled later."""
     event, problem = point.event, point.problem
     assert event is not None
@@ -115,14 +141,34 @@ def as_special_point(source: Source, point: Point, solution: Solution, spectrum:
         tangent = np.append(problem.node_change(point.z, point.tangent), point.tangent[index])
     value = float(point.z[index])
     precision = max(float(event.precision), 1e-14 * max(abs(value), 1e-2 * (hi - lo)))
-    return SpecialPoint(event.kind, event.kind, name, value, orbit, event.multiplicity, precision, (lo, hi), tangent, event.met)
+    return SpecialPoint(
+        event.kind,
+        event.kind,
+        name,
+        value,
+        orbit,
+        event.multiplicity,
+        precision,
+        (lo, hi),
+        tangent,
+        event.met,
+    )
 
 
-def as_branch(source: Source, leg: Leg, first_end: BranchEnd, origin: SpecialPoint | None = None) -> Branch:
+def as_branch(
+    source: Source, leg: Leg, first_end: BranchEnd, origin: SpecialPoint | None = None
+) -> Branch:
     """The points of `leg` as a result. `origin` is the point that it was switched from."""
     name, _, lo, hi = leg.points[0].problem.bounds[0]
     periods = max(point.problem.template.periods for point in leg.points[:2])
-    branch = Branch(name, (lo, hi), [], [], (first_end, leg.end), [(float(a), float(b)) for a, b in leg.unresolved])
+    branch = Branch(
+        name,
+        (lo, hi),
+        [],
+        [],
+        (first_end, leg.end),
+        [(float(a), float(b)) for a, b in leg.unresolved],
+    )
     critical = []
     for mark, point in enumerate(leg.points):
         if point.observed is None:
@@ -142,7 +188,9 @@ def as_branch(source: Source, leg: Leg, first_end: BranchEnd, origin: SpecialPoi
     for mark in critical + [len(leg.points) - 1] * (leg.end.reason == "closed"):
         # On a branch, a critical orbit counts as stable if the branch is stable all round it.
         beside = [k for k in (mark - 1, mark + 1) if 0 <= k < len(leg.points) and k not in critical]
-        branch.orbits[mark] = replace(branch.orbits[mark], stable=all(branch.orbits[k].stable for k in beside))
+        branch.orbits[mark] = replace(
+            branch.orbits[mark], stable=all(branch.orbits[k].stable for k in beside)
+        )
     return branch
 
 
@@ -160,7 +208,14 @@ def _repeated(orbit: Orbit, times: int) -> Orbit:
     places = np.append(0.0, orbit._places[1:] + orbit._places[-1] * laps)
     with np.errstate(all="ignore"):
         spectrum = orbit._spectrum**times
-    return replace(orbit, periods=orbit.periods * times, period=orbit.period * times, _spectrum=spectrum, _profile=profile, _places=places)
+    return replace(
+        orbit,
+        periods=orbit.periods * times,
+        period=orbit.period * times,
+        _spectrum=spectrum,
+        _profile=profile,
+        _places=places,
+    )
 
 
 def label(points: Sequence[Any]) -> None:

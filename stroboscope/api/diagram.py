@@ -25,7 +25,13 @@ from .source import Solver
 
 
 def bifurcation_diagram(
-    system: System, parameter: str, bounds: Any, *, guess: Any = None, max_periods: int = 4, settings: Settings | None = None
+    system: System,
+    parameter: str,
+    bounds: Any,
+    *,
+    guess: Any = None,
+    max_periods: int = 4,
+    settings: Settings | None = None,
 ) -> Diagram:
     """Every branch that is connected to the starting orbits while `parameter` stays in `bounds`.
 
@@ -80,11 +86,18 @@ class _Builder:
         search, diagram = self.search, self.diagram
         infected = search.model.infected.any()
         if infected:
-            self._start("The disease-free orbit was not found", lambda: [search.disease_free().solution])
+            self._start(
+                "The disease-free orbit was not found", lambda: [search.disease_free().solution]
+            )
         for number, guess in enumerate(guesses, 1):
-            self._start(f"Guess {number} led to no orbit", lambda guess=guess: [self._solved(guess)])
+            self._start(
+                f"Guess {number} led to no orbit", lambda guess=guess: [self._solved(guess)]
+            )
         if infected and not self._has_endemic_start():
-            self._start("The search for an endemic orbit failed", lambda: search.endemic(thorough=not diagram.points))
+            self._start(
+                "The search for an endemic orbit failed",
+                lambda: search.endemic(thorough=not diagram.points),
+            )
         elif not infected and not guesses:
             self._start("No orbit was found to start from", lambda: [search.any_orbit()])
         if not diagram.branches:
@@ -93,8 +106,17 @@ class _Builder:
     def _solved(self, guess: Any) -> Solution:
         """An orbit of this system is a start as it stands, at whatever value of the parameter."""
         search, name = self.search, self.diagram.parameter
-        if isinstance(guess, Orbit) and guess._source and guess._source.system._model.fingerprint == search.model.fingerprint:
-            if {**guess.params, name: 0} == {**search.system.params, name: 0} and guess._source.system._model.events == search.model.events and guess._source.system.period == search.system.period and guess.infected == search.system.infected:
+        if (
+            isinstance(guess, Orbit)
+            and guess._source
+            and guess._source.system._model.fingerprint == search.model.fingerprint
+        ):
+            if (
+                {**guess.params, name: 0} == {**search.system.params, name: 0}
+                and guess._source.system._model.events == search.model.events
+                and guess._source.system.period == search.system.period
+                and guess.infected == search.system.infected
+            ):
                 return within(guess, self.span, search.settings, self.tick)
         solution = search.from_guess(guess)
         return solution.shortened(solution.least_periods())
@@ -102,7 +124,9 @@ class _Builder:
     def _has_endemic_start(self) -> bool:
         """Whether an endemic branch passes the starting value, or none need be expected there."""
         value = self.search.system.params[self.diagram.parameter]
-        endemic = [b for b in self.diagram.branches if not b.orbits[len(b.orbits) // 2].disease_free]
+        endemic = [
+            b for b in self.diagram.branches if not b.orbits[len(b.orbits) // 2].disease_free
+        ]
         if any(branch.values.min() <= value <= branch.values.max() for branch in endemic):
             return True
         return bool(endemic) and not self.search.invadable()
@@ -125,14 +149,22 @@ class _Builder:
         diagram = self.diagram
         if point.kind not in ("BP", "PD") or not any(point is known for known in diagram.points):
             return
-        solution = as_solution(point.orbit, settings=self.search.settings, structure=self.search.structure)
+        solution = as_solution(
+            point.orbit, settings=self.search.settings, structure=self.search.structure
+        )
         try:
             if point._met and (point.kind == "PD" or is_invasion(solution)):
                 self._follow(solution)
                 if not any(point is known for known in diagram.points):
                     return
             if point.kind == "PD" and 2 * point.orbit.periods > self.max_periods:
-                self.remarks.append((point, diagram.notes, f"the doubled branch is past max_periods = {self.max_periods}"))
+                self.remarks.append(
+                    (
+                        point,
+                        diagram.notes,
+                        f"the doubled branch is past max_periods = {self.max_periods}",
+                    )
+                )
                 return
             found = leaving(point, solution, self.span)
         except ConvergenceError as error:
@@ -149,7 +181,9 @@ class _Builder:
         diagram = self.diagram
         orbit = as_orbit(self.source, point.problem.solution(point.z), point.observed)
         for branch in diagram.branches:
-            alike = branch.periods == orbit.periods and np.array_equal(_present(branch.orbits[len(branch.orbits) // 2]), _present(orbit))
+            alike = branch.periods == orbit.periods and np.array_equal(
+                _present(branch.orbits[len(branch.orbits) // 2]), _present(orbit)
+            )
             if alike and any(orbit._matches(other) for other in branch.at(point.value)):
                 return False
         if len(diagram.branches) >= self.search.settings.max_branches:
@@ -175,7 +209,9 @@ class _Builder:
 
     def _same(self, first: SpecialPoint, second: SpecialPoint) -> bool:
         size = max(abs(first.value), 1e-3 * (self.span[2] - self.span[1]))
-        near = abs(first.value - second.value) <= 1e-8 * size + 10 * (first.precision + second.precision)
+        near = abs(first.value - second.value) <= 1e-8 * size + 10 * (
+            first.precision + second.precision
+        )
         return near and first.kind == second.kind and first.orbit._matches(second.orbit, 1e-4)
 
     def finished(self) -> Diagram:
@@ -183,8 +219,13 @@ class _Builder:
         diagram.points.sort(key=lambda point: point.value)
         label(diagram.points)
         for point, remarks, text in self.remarks:
-            remarks.append(f"At {next(p.label for p in diagram.points if self._same(p, point))} {text}.")
-        diagram.gaps, diagram.notes = list(dict.fromkeys(diagram.gaps)), list(dict.fromkeys(diagram.notes))
+            remarks.append(
+                f"At {next(p.label for p in diagram.points if self._same(p, point))} {text}."
+            )
+        diagram.gaps, diagram.notes = (
+            list(dict.fromkeys(diagram.gaps)),
+            list(dict.fromkeys(diagram.notes)),
+        )
         return diagram
 
 

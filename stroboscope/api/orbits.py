@@ -20,7 +20,13 @@ from .search import Search
 from .source import Solver
 
 
-def find_orbit(system: System, guess: Any = None, *, periods: int | None = None, settings: Settings | None = None) -> Orbit:
+def find_orbit(
+    system: System,
+    guess: Any = None,
+    *,
+    periods: int | None = None,
+    settings: Settings | None = None,
+) -> Orbit:
     """The orbit nearest `guess`, stable or not; for an autonomous system, the equilibrium.
 
     guess: the state at t = 0+ as a list or a dict by name, or an `Orbit`. With no guess the result
@@ -34,7 +40,9 @@ def find_orbit(system: System, guess: Any = None, *, periods: int | None = None,
     search = Search(require_system(system), chosen(settings), guess)
     periods = None if periods is None else count(periods, "periods", MAX_PERIODS)
     try:
-        solution = _unguided(search, periods or 1) if guess is None else search.from_guess(guess, periods)
+        solution = (
+            _unguided(search, periods or 1) if guess is None else search.from_guess(guess, periods)
+        )
         return checked_orbit(Solver(system), solution)
     except ConvergenceError as error:
         raise _not_found("orbit", search, error) from None
@@ -64,7 +72,13 @@ def disease_free_orbit(system: System, *, settings: Settings | None = None) -> O
 
 
 def find_orbits(
-    system: System, *, periods: int = 1, guess: Any = None, starts: int = 64, seed: int = 0, settings: Settings | None = None
+    system: System,
+    *,
+    periods: int = 1,
+    guess: Any = None,
+    starts: int = 64,
+    seed: int = 0,
+    settings: Settings | None = None,
 ) -> list[Orbit]:
     """All the coexisting orbits of least period `periods` that a seeded search finds, each once.
 
@@ -88,11 +102,15 @@ def find_orbits(
         keep(first)
     for attempt in range(4):
         before = len(found)
-        for solution in search.scattered(periods, starts, seed + attempt, [solution for _, solution in found]):
+        for solution in search.scattered(
+            periods, starts, seed + attempt, [solution for _, solution in found]
+        ):
             keep(solution)
         if len(found) == before or len(found) > 1000:
             break
-    orbits = [checked_orbit(source, solution) for _, solution in found if solution.periods == periods]
+    orbits = [
+        checked_orbit(source, solution) for _, solution in found if solution.periods == periods
+    ]
     return sorted(orbits, key=lambda orbit: tuple(np.round(orbit.x0, 12)))
 
 

@@ -30,20 +30,28 @@ class Search:
     `hint` is a guess that fixes the scale of the states and the value of any conserved total.
     """
 
-    def __init__(self, system: System, settings: Settings, hint: Any = None, ranges: Sequence[Range] = ()) -> None:
+    def __init__(
+        self, system: System, settings: Settings, hint: Any = None, ranges: Sequence[Range] = ()
+    ) -> None:
         self.system, self.settings, self.model = system, settings, system._model
         self.hint = system._default_guess() if hint is None else self.state_of(hint)
         self.structure = Structure(self.model, system._theta, self.hint, ranges)
 
     def starter(self, periods: int = 1) -> Starter:
         if periods > 1 and self.model.autonomous:
-            raise ModelError("An autonomous system has no forcing period to repeat. Leave out `periods`.")
+            raise ModelError(
+                "An autonomous system has no forcing period to repeat. Leave out `periods`."
+            )
         return Starter(self.structure, self.settings, self.system._theta, periods)
 
     def state_of(self, guess: Any) -> Array:
         """A guess of any kind as a state."""
         if isinstance(guess, Orbit):
-            guess = dict(zip(guess.states, guess.x0)) if set(guess.states) == set(self.model.states) else guess.x0
+            guess = (
+                dict(zip(guess.states, guess.x0))
+                if set(guess.states) == set(self.model.states)
+                else guess.x0
+            )
         return state_vector(guess, self.model.states, "guess")
 
     @cached_property
@@ -64,10 +72,19 @@ class Search:
         """The orbit nearest `guess`."""
         state, first = self.state_of(guess), None
         starter = self.starter(periods or (guess.periods if isinstance(guess, Orbit) else 1))
-        if isinstance(guess, Orbit) and guess.period and guess.states == self.model.states and not self.model.autonomous:
+        if (
+            isinstance(guess, Orbit)
+            and guess.period
+            and guess.states == self.model.states
+            and not self.model.autonomous
+        ):
             with suppress(ConvergenceError):
                 if starter.periods % guess.periods == 0:
-                    first = self.starter(guess.periods).sampled(guess._profile).repeated(starter.periods // guess.periods)
+                    first = (
+                        self.starter(guess.periods)
+                        .sampled(guess._profile)
+                        .repeated(starter.periods // guess.periods)
+                    )
                     first = replace(first, totals=self.structure.conserved @ state)
         solution = starter.nearest(state, first).solution
         return self._disease_free_instead(solution, state) or solution
@@ -78,7 +95,11 @@ class Search:
         if not infected.any() or (guess > 1e-3 * found.values.min(axis=(0, 1)))[infected].any():
             return None
         with suppress(ConvergenceError):
-            other = self.starter(found.periods).nearest(np.where(self.model.infected, 0.0, guess)).solution
+            other = (
+                self.starter(found.periods)
+                .nearest(np.where(self.model.infected, 0.0, guess))
+                .solution
+            )
             if np.linalg.norm(other.x0 - guess) < 0.5 * np.linalg.norm(found.x0 - guess):
                 return other
         return None
@@ -86,7 +107,9 @@ class Search:
     def disease_free(self) -> Linearization:
         """The orbit on which every infected state is zero."""
         if not self.model.infected.any():
-            raise ModelError("The system has no `infected` states. Name them: System(..., infected=['I']).")
+            raise ModelError(
+                "The system has no `infected` states. Name them: System(..., infected=['I'])."
+            )
         if isinstance(self._disease_free, ConvergenceError):
             raise self._disease_free
         return self._disease_free
@@ -113,13 +136,20 @@ class Search:
             with suppress(ConvergenceError):
                 found = self._infected(endemic_orbits(self.disease_free()))
         if not found and (self.invadable() or isinstance(self._disease_free, ConvergenceError)):
-            found = next(([solution] for solution in self.scattered(1, 16, 0) if self._infected([solution])), [])
+            found = next(
+                ([solution] for solution in self.scattered(1, 16, 0) if self._infected([solution])),
+                [],
+            )
             if not found and self.invadable():
-                raise ConvergenceError("the disease-free orbit is unstable, but no endemic orbit of one period was found")
+                raise ConvergenceError(
+                    "the disease-free orbit is unstable, but no endemic orbit of one period was found"
+                )
         return found
 
     def _infected(self, solutions: list[Solution]) -> list[Solution]:
-        return [solution for solution in solutions if solution.values[..., self.model.infected].any()]
+        return [
+            solution for solution in solutions if solution.values[..., self.model.infected].any()
+        ]
 
     def any_orbit(self, periods: int = 1) -> Solution:
         """Some orbit of a model without infected states, or of more than one period."""
@@ -131,12 +161,16 @@ class Search:
             fallback = solution
         except ConvergenceError as error:
             reason = str(error)
-        for solution in self.scattered(periods, 16 if periods == 1 else 64, 0, [fallback] if fallback else []):
+        for solution in self.scattered(
+            periods, 16 if periods == 1 else 64, 0, [fallback] if fallback else []
+        ):
             if solution.least_periods() == periods:
                 return solution
         raise ConvergenceError(reason)
 
-    def scattered(self, periods: int, starts: int, seed: int, known: Sequence[Solution] = ()) -> Iterator[Solution]:
+    def scattered(
+        self, periods: int, starts: int, seed: int, known: Sequence[Solution] = ()
+    ) -> Iterator[Solution]:
         """Orbits that Newton's method reaches from seeded starts round the default and `known` ones."""
         centres = [self.default, *(solution.x0 for solution in known)]
         with suppress(ConvergenceError):

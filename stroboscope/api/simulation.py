@@ -20,7 +20,9 @@ from .search import Search
 _MOST_ATTEMPTS = 200_000
 
 
-def simulate(system: System, x0: Any, t_end: float, *, settings: Settings | None = None) -> Trajectory:
+def simulate(
+    system: System, x0: Any, t_end: float, *, settings: Settings | None = None
+) -> Trajectory:
     """The solution from `x0` at t = 0+ (after any pulse at 0) until `t_end`.
 
     x0: a list, a dict by state name, or an `Orbit`. With delays it is the history: a constant
@@ -54,7 +56,9 @@ def simulate(system: System, x0: Any, t_end: float, *, settings: Settings | None
 
 def _history(system: System, x0: Any) -> History:
     if callable(x0):
-        return lambda t: state_vector(x0(t), system.states, "x0" if isinstance(x0, Orbit) else f"The history at t = {t:g}")
+        return lambda t: state_vector(
+            x0(t), system.states, "x0" if isinstance(x0, Orbit) else f"The history at t = {t:g}"
+        )
     state = state_vector(x0, system.states, "x0")
     return lambda t: state
 
@@ -72,7 +76,14 @@ def _with_last_pulse(profile: Profile, end: Array) -> Profile:
 
 
 def attractor(
-    system: System, parameter: str, values: Any, x0: Any = None, *, skip: int = 200, keep: int = 60, settings: Settings | None = None
+    system: System,
+    parameter: str,
+    values: Any,
+    x0: Any = None,
+    *,
+    skip: int = 200,
+    keep: int = 60,
+    settings: Settings | None = None,
 ) -> Attractor:
     """Where solutions settle: for each of `values`, the state at t = 0+ of `keep` periods after `skip`.
 
@@ -100,7 +111,9 @@ def attractor(
         states[runs] = _strobe(search, schedule, thetas[runs], skip + keep)[:, skip:]
     failed = values[np.isnan(states).any(axis=(1, 2))]
     if len(failed):
-        warn(f"The simulation broke down at {len(failed)} values, the first {name} = {failed[0]:g}. They hold NaN.")
+        warn(
+            f"The simulation broke down at {len(failed)} values, the first {name} = {failed[0]:g}. They hold NaN."
+        )
     return Attractor(system.states, name, values, states)
 
 

@@ -37,7 +37,10 @@ class Solver:
         ends = first.params[parameter], second.params[parameter]
         span = (self.system._model.index(parameter), min(ends), max(ends))
         # The end with more states present lends its coordinates to both.
-        plain, rich = sorted((first, second), key=lambda orbit: np.count_nonzero(orbit._profile.nodes.any(axis=(0, 1))))
+        plain, rich = sorted(
+            (first, second),
+            key=lambda orbit: np.count_nonzero(orbit._profile.nodes.any(axis=(0, 1))),
+        )
         template = as_solution(rich, [span])
         other = as_solution(plain, structure=template.structure)
         problem = OrbitProblem(template, span)
@@ -53,7 +56,9 @@ class Solver:
             for orbit, end in zip((first, second), ends):
                 if abs(value - end) <= 1e-9 * max(abs(value), span[2] - span[1]):
                     return replace(orbit, params={**orbit.params, parameter: value})
-            raise ConvergenceError(f"The orbit at {parameter} = {value:.12g} was not found: {why}.") from None
+            raise ConvergenceError(
+                f"The orbit at {parameter} = {value:.12g} was not found: {why}."
+            ) from None
 
     def normal_form(self, point: SpecialPoint) -> NormalForm:
         if point.multiplicity > 1:

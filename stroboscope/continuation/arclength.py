@@ -52,7 +52,9 @@ class Watcher(Protocol):
         """The special point near `predicted` at which the problem's layout ends."""
 
 
-def trace(start: list[Point], watcher: Watcher, settings: Settings, tick: Callable[[], None]) -> Leg:
+def trace(
+    start: list[Point], watcher: Watcher, settings: Settings, tick: Callable[[], None]
+) -> Leg:
     """Follow the curve from the last of `start` along its tangent. Whatever happens, keep the points."""
     tracer = _Tracer(Leg(list(start)), watcher, settings)
     with np.errstate(all="ignore"):
@@ -120,7 +122,9 @@ class _Tracer:
     def _advance(self) -> BranchEnd | None:
         head, problem, predict = self.head, self.head.problem, self._predictor()
         metric = problem.metric(head.z)
-        speed = max(abs(head.tangent[b.index_in_z]) * metric[b.index_in_z] ** 0.5 for b in problem.bounds)
+        speed = max(
+            abs(head.tangent[b.index_in_z]) * metric[b.index_in_z] ** 0.5 for b in problem.bounds
+        )
         longest = self.settings.max_step / max(speed / length(metric, head.tangent), 0.2)
         self.step = step = min(self.step, longest)
         # Looking a little further ahead avoids a last step that is a mere sliver.
@@ -142,11 +146,19 @@ class _Tracer:
         else:
             index, value = bound
             offsets = head.z[index] - value, ahead[index] - value
-            step = find_root(lambda s: predict(s)[0][index] - value, 0, reach, *offsets, 1e-6 * reach).place
+            step = find_root(
+                lambda s: predict(s)[0][index] - value, 0, reach, *offsets, 1e-6 * reach
+            ).place
             self.step = step
             predicted, heading = predict(step)
             predicted[index] = value
-            point = correct(problem, predicted, heading, axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1])), TIGHT)
+            point = correct(
+                problem,
+                predicted,
+                heading,
+                axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1])),
+                TIGHT,
+            )
         return self._accept(point, predicted, step)
 
     def _accept(self, point: Point, predicted: Array, step: float) -> BranchEnd | None:
@@ -154,7 +166,11 @@ class _Tracer:
         arc = Arc(head, point)
         point.position = head.position + arc.length
         moved = length(arc.metric, point.z - point.problem.imported(head.problem, predicted))
-        strains = arc.angle / _TURN, (moved / (_CORRECTION * step + 1e-12)) ** 0.7, self.watcher.strain(head, point)
+        strains = (
+            arc.angle / _TURN,
+            (moved / (_CORRECTION * step + 1e-12)) ** 0.7,
+            self.watcher.strain(head, point),
+        )
         strain = max(strains)
         if not strain <= 2 and (step > _CORNER or moved > 1e-5):
             raise Rejected("the branch turns too sharply")
@@ -193,7 +209,9 @@ class _Tracer:
         if not (after < -_SLACK).any():
             return arc, None
         before = np.maximum(head.problem.margins(head.z), 0)
-        margin = int(np.argmin(np.where(after < -_SLACK, np.nan_to_num(before / (before - after), nan=1), 2)))
+        margin = int(
+            np.argmin(np.where(after < -_SLACK, np.nan_to_num(before / (before - after), nan=1), 2))
+        )
         if before[margin] <= _SLACK:
             if self.step > _CORNER**0.5:
                 raise Rejected("a margin is reached at once")
@@ -214,8 +232,13 @@ class _Tracer:
         if _first_bound(head, following.z, 1e-300)[0]:
             return self.stopped("bound", "the end of the range")
         following.position = head.position + _SHORTEST
-        if self.watcher.strain(head, following) > 1e-3 and following.observed.unstable != head.observed.unstable:
-            self.leg.unresolved.append((min(head.value, following.value), max(head.value, following.value)))
+        if (
+            self.watcher.strain(head, following) > 1e-3
+            and following.observed.unstable != head.observed.unstable
+        ):
+            self.leg.unresolved.append(
+                (min(head.value, following.value), max(head.value, following.value))
+            )
         self.leg.points.append(following)
         self.head, self.last_arc, self.step = following, None, _FIRST_STEP
         return None
@@ -229,7 +252,9 @@ class _Tracer:
         point = self.watcher.landing(head, predicted)
         point.position = head.position + step
         self.leg.points.append(point)
-        return self.stopped("negative", "it meets a branch with fewer states present, and would turn negative")
+        return self.stopped(
+            "negative", "it meets a branch with fewer states present, and would turn negative"
+        )
 
     def _ending_at(self, point: Point) -> BranchEnd | None:
         """A closed curve turns back somewhere, so it is closed when a turning point comes again."""
@@ -247,7 +272,9 @@ class _Tracer:
         return None
 
 
-def _first_bound(point: Point, target: Array, slack: float = 0.0) -> tuple[tuple[int, float] | None, float]:
+def _first_bound(
+    point: Point, target: Array, slack: float = 0.0
+) -> tuple[tuple[int, float] | None, float]:
     """The first bound on the way to `target`, as an index in z and a value, and the share of the way."""
     first, least = None, np.inf
     bound: Bound

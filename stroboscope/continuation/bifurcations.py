@@ -52,9 +52,15 @@ class BifurcationWatcher:
         for hidden, first, second in _hidden(regular, leg.points):
             index = leg.points.index(second)
             try:
-                found = [*_explain(Arc(first, hidden), 0), hidden, *_explain(Arc(hidden, second), 0)]
+                found = [
+                    *_explain(Arc(first, hidden), 0),
+                    hidden,
+                    *_explain(Arc(hidden, second), 0),
+                ]
             except Rejected:
-                leg.unresolved.append((min(first.value, second.value), max(first.value, second.value)))
+                leg.unresolved.append(
+                    (min(first.value, second.value), max(first.value, second.value))
+                )
             else:
                 leg.points[index:index] = found
             return
@@ -67,7 +73,10 @@ def _censuses(point: Point) -> list[Census]:
 def _turns(arc: Arc) -> bool:
     """Whether the parameter turns back, by more than the rounding on a vertical branch."""
     leaving, arriving = arc.heading(0)[-1], arc.heading(1)[-1]
-    return leaving * arriving < 0 and abs(leaving - arriving) * arc.metric[-1] ** 0.5 > 1e-10 * arc.length
+    return (
+        leaving * arriving < 0
+        and abs(leaving - arriving) * arc.metric[-1] ** 0.5 > 1e-10 * arc.length
+    )
 
 
 def _explain(arc: Arc, depth: int) -> list[Point]:
@@ -91,10 +100,16 @@ def _explain(arc: Arc, depth: int) -> list[Point]:
     if depth > _DEEPEST:
         raise Rejected("several bifurcations cannot be told apart")
     middle = arc.sample(u)
-    return [*_explain(Arc(arc.first, middle), depth + 1), middle, *_explain(Arc(middle, arc.second), depth + 1)]
+    return [
+        *_explain(Arc(arc.first, middle), depth + 1),
+        middle,
+        *_explain(Arc(middle, arc.second), depth + 1),
+    ]
 
 
-def _explain_block(arc: Arc, block: int, before: Census, after: Census, turns: bool, depth: int) -> list[Point]:
+def _explain_block(
+    arc: Arc, block: int, before: Census, after: Census, turns: bool, depth: int
+) -> list[Point]:
     change = abs(after.unstable - before.unstable)
     at_one = before.above_one != after.above_one
     at_minus_one = before.below_minus_one != after.below_minus_one
@@ -137,9 +152,19 @@ def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool)
     def test(point: Point) -> float:
         # Without the allowance for neutral pairs, unless the pair is neutral on one side.
         exponents = point.observed.exponents[block]
-        return ranked_growth(exponents, rank) if neutral or rank >= len(exponents) else exponents[rank].real
+        return (
+            ranked_growth(exponents, rank)
+            if neutral or rank >= len(exponents)
+            else exponents[rank].real
+        )
 
-    neutral = min(abs(ranked_growth(end.observed.exponents[block], rank)) for end in (arc.first, arc.second)) < 1e-8
+    neutral = (
+        min(
+            abs(ranked_growth(end.observed.exponents[block], rank))
+            for end in (arc.first, arc.second)
+        )
+        < 1e-8
+    )
     try:
         point, precision = locate(arc, test)
     except Rejected:
@@ -158,7 +183,12 @@ def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool)
 
 def _pitchfork_from_the_side(arc: Arc) -> Point:
     """The branch turns with no multiplier crossing: it passes through its parent branch."""
-    point, precision = locate_singular(arc, lambda point: point.tangent[-1] / (np.abs(point.problem.metric(point.z) ** 0.5 * point.tangent).max()))
+    point, precision = locate_singular(
+        arc,
+        lambda point: (
+            point.tangent[-1] / (np.abs(point.problem.metric(point.z) ** 0.5 * point.tangent).max())
+        ),
+    )
     if np.abs(point.observed.exponents[0]).min(initial=1.0) > 1e-3:
         raise Rejected("the branch has a corner")
     point.event = Event("BP", 1, precision, turning=True, met=True)
@@ -192,7 +222,8 @@ def _hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, 
     quiet = [
         (first, second)
         for first, second in zip(regular, regular[1:])
-        if points[points.index(second, -min(8, len(points))) - 1] is first and second.position - first.position > 1e-8
+        if points[points.index(second, -min(8, len(points))) - 1] is first
+        and second.position - first.position > 1e-8
     ]
     if not quiet:
         return

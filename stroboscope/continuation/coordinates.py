@@ -79,7 +79,9 @@ class Coordinates:
         nodes = solution.in_coordinates(template.logged, template.zero).on(template.mesh).nodes
         nodes = np.where(absent, template.nodes, nodes)
         top = nodes.max(axis=(0, 1)) * template.logged
-        z = np.concatenate([(nodes - top).ravel(), np.exp(top[self.logged]), solution.theta[self.indices]])
+        z = np.concatenate(
+            [(nodes - top).ravel(), np.exp(top[self.logged]), solution.theta[self.indices]]
+        )
         z = self._regauged(z)
         z[self.amplitudes] *= ~absent[self.logged]
         return z
@@ -124,7 +126,9 @@ class Coordinates:
         row = self.shape(normal)
         if len(self.logged):
             row = row.copy()
-            common = normal[self.amplitudes] * z[self.amplitudes] - row[..., self.logged].sum(axis=(0, 1))
+            common = normal[self.amplitudes] * z[self.amplitudes] - row[..., self.logged].sum(
+                axis=(0, 1)
+            )
             row[..., self.logged] += self.presence(z) * common
         return row[..., local.free] * local.scale
 
@@ -137,7 +141,9 @@ class Coordinates:
     def spans(self, z: Array) -> list[float]:
         """What counts as a large change of each parameter: its range, or less across decades."""
         return [
-            min(hi - lo, max(abs(z[index]), min(abs(lo), abs(hi))) * min(abs(log(hi / lo)), 5.0)) if lo * hi > 0 else hi - lo
+            min(hi - lo, max(abs(z[index]), min(abs(lo), abs(hi))) * min(abs(log(hi / lo)), 5.0))
+            if lo * hi > 0
+            else hi - lo
             for _, index, lo, hi in self.bounds
         ]
 
@@ -154,13 +160,17 @@ class Coordinates:
         if len(self.logged):
             scales = scales[self.logged]
             metric[self.amplitudes] = self._share / np.maximum(scales, 1e-150) ** 2
-            nodes[..., self.logged] = self.presence(z) * (self._share * (z[self.amplitudes] / scales) ** 2)
+            nodes[..., self.logged] = self.presence(z) * (
+                self._share * (z[self.amplitudes] / scales) ** 2
+            )
         metric[-len(self.bounds) :] = [span**-2 for span in self.spans(z)]
         return metric
 
     def _same_layout(self, other: Coordinates) -> bool:
         mine, theirs = self.template, other.template
-        return mine.mesh is theirs.mesh and (mine.logged is theirs.logged or np.array_equal(mine.logged, theirs.logged))
+        return mine.mesh is theirs.mesh and (
+            mine.logged is theirs.logged or np.array_equal(mine.logged, theirs.logged)
+        )
 
     def imported(self, other: Any, z: Array) -> Array:
         return z if other is self or self._same_layout(other) else self.vector(other.solution(z))
@@ -187,7 +197,9 @@ class Coordinates:
         samples, other_samples = _samples(mine), _samples(theirs)
         scale = np.maximum(np.abs(samples).max(axis=0), np.where(mine.logged, 1e-300, mine.scale))
         shifted = (np.roll(samples, 5 * shift, axis=0) for shift in range(mine.periods))
-        return max(apart, min(float((np.abs(each - other_samples) / scale).max()) for each in shifted))
+        return max(
+            apart, min(float((np.abs(each - other_samples) / scale).max()) for each in shifted)
+        )
 
     def rescaled(self, scale: Array) -> Self:
         """The same layout with another scale for each state."""

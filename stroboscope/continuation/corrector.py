@@ -29,7 +29,9 @@ def axis(z: Array, index: int, sign: float = 1.0) -> Array:
     return normal
 
 
-def newton(problem: Problem, z: Array, normal: Array, strictness: float) -> tuple[Array, Array | None, Local]:
+def newton(
+    problem: Problem, z: Array, normal: Array, strictness: float
+) -> tuple[Array, Array | None, Local]:
     """The solution, its tangent (`None` at an exactly singular one) and its linearisation."""
     last = np.inf
     held = np.flatnonzero(normal[-2:]) - 2 if np.count_nonzero(normal) == 1 else None
@@ -48,7 +50,9 @@ def newton(problem: Problem, z: Array, normal: Array, strictness: float) -> tupl
             step[held] = 0
         stalled = size > last * (0.5 if iteration > 1 else 1.0)
         # Next to a singular point rounding sets a floor under the steps.
-        if size <= strictness * problem.tolerance or (stalled and last < 1e-6 and local.misfit < 1e-12):
+        if size <= strictness * problem.tolerance or (
+            stalled and last < 1e-6 and local.misfit < 1e-12
+        ):
             return (z if stalled else problem.normalized(z + step)), tangent, local
         if stalled:
             break
@@ -56,7 +60,9 @@ def newton(problem: Problem, z: Array, normal: Array, strictness: float) -> tupl
     raise Rejected("Newton's method does not converge")
 
 
-def correct(problem: Problem, z: Array, heading: Array, normal: Array, strictness: float = LOOSE) -> Point:
+def correct(
+    problem: Problem, z: Array, heading: Array, normal: Array, strictness: float = LOOSE
+) -> Point:
     """The point on the hyperplane through `z`, on a mesh that resolves it, facing along `heading`."""
     point = Point(problem, z, heading, None)
     held = np.count_nonzero(normal) == 1 and normal[-2:].any()
@@ -139,7 +145,13 @@ class Arc:
 
     def interpolated(self, u: float) -> tuple[Point, float]:
         """`at(u)` with no correction, which a singular point would not bear, and its misfit."""
-        guess = Point(self.problem, self.problem.normalized(self.at(u)), self.heading(u), None, self.position(u))
+        guess = Point(
+            self.problem,
+            self.problem.normalized(self.at(u)),
+            self.heading(u),
+            None,
+            self.position(u),
+        )
         point = guess.on(self.problem.fitted(guess.z))
         local = point.problem.linearize(point.z)
         if not local.misfit < np.inf:
@@ -151,6 +163,8 @@ class Arc:
         """The solution near `at(u)` at which entry `index` of z is exactly `value`."""
         z, heading = self.guess(u), self.heading(u)
         z[index] = value
-        point = correct(self.problem, z, heading, axis(z, index, np.sign(heading[index]) or 1.0), TIGHT)
+        point = correct(
+            self.problem, z, heading, axis(z, index, np.sign(heading[index]) or 1.0), TIGHT
+        )
         point.position = self.position(u)
         return point

@@ -26,7 +26,9 @@ def dip(
     arcs: dict[int, Arc] = {}
     for _ in range(_MOST_PROBES):
         place, predicted = _vertex(known)
-        number = next((k for k, (a, b) in enumerate(quiet) if a.position < place < b.position), None)
+        number = next(
+            (k for k, (a, b) in enumerate(quiet) if a.position < place < b.position), None
+        )
         if number is None:
             return None
         first, second = quiet[number]
@@ -38,7 +40,9 @@ def dip(
             return None
         if number not in arcs:
             arcs[number] = Arc(first, second)
-        probe = arcs[number].sample((place - first.position) / (second.position - first.position), min(strictness, 1.0))
+        probe = arcs[number].sample(
+            (place - first.position) / (second.position - first.position), min(strictness, 1.0)
+        )
         if side * test(probe) < -_TOUCHING:
             return probe, first, second
         known = sorted([*known, (place, test(probe))], key=lambda entry: abs(entry[0] - place))[:3]

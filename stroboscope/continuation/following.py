@@ -46,7 +46,9 @@ def regular_start(solution: Solution, span: Range) -> Point:
                 why = failure
                 continue
             if span[1] <= neighbour.value <= span[2]:
-                return replace(neighbour, tangent=neighbour.tangent * (np.sign(neighbour.tangent[-1]) or 1))
+                return replace(
+                    neighbour, tangent=neighbour.tangent * (np.sign(neighbour.tangent[-1]) or 1)
+                )
     raise ConvergenceError(f"The branch cannot be started from this orbit: {why}.")
 
 
@@ -67,7 +69,9 @@ def both_ways(start: Point, tick: Tick, watcher: Watcher | None = None) -> tuple
     return from_legs([[backward], [start]], tick, watcher)
 
 
-def from_legs(starts: list[list[Point]], tick: Tick, watcher: Watcher | None = None) -> tuple[Leg, BranchEnd]:
+def from_legs(
+    starts: list[list[Point]], tick: Tick, watcher: Watcher | None = None
+) -> tuple[Leg, BranchEnd]:
     """The branch made of one leg, or of two with one origin, and why its first point is the first."""
     watcher = watcher or BifurcationWatcher()
     settings = starts[0][0].problem.template.settings
@@ -80,8 +84,12 @@ def from_legs(starts: list[list[Point]], tick: Tick, watcher: Watcher | None = N
             return last, BranchEnd("joined", "it is born from the branch of half its period.")
         if origin.value in origin.problem.bounds[0][2:]:
             return last, BranchEnd("bound", "it is born at the end of the range.")
-        if (origin.problem.sizes(origin.z) == 0)[origin.problem.template.model.positive & ~origin.problem.template.zero].any():
-            return last, BranchEnd("negative", "it is born at a threshold, past which it would be negative.")
+        if (origin.problem.sizes(origin.z) == 0)[
+            origin.problem.template.model.positive & ~origin.problem.template.zero
+        ].any():
+            return last, BranchEnd(
+                "negative", "it is born at a threshold, past which it would be negative."
+            )
         return last, BranchEnd("failed", "its other half could not be started.")
     if last.end.reason == "interrupted":
         return last, last.end
@@ -90,4 +98,6 @@ def from_legs(starts: list[list[Point]], tick: Tick, watcher: Watcher | None = N
         return first, first.end
     for point in first.points:
         point.tangent = -point.tangent
-    return Leg(first.points[:0:-1] + last.points, last.end, first.unresolved + last.unresolved), first.end
+    return Leg(
+        first.points[:0:-1] + last.points, last.end, first.unresolved + last.unresolved
+    ), first.end

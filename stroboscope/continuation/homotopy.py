@@ -55,7 +55,12 @@ def endemic_orbits(disease_free: Linearization) -> list[Solution]:
             with suppress(ConvergenceError, Rejected), np.errstate(all="ignore"):
                 found += _from_threshold(disease_free, block)
     found += [local for local in map(_invaded, list(found)) if local is not None]
-    found.sort(key=lambda local: (not local.spectrum().stable, -local.solution.values[..., model.infected].mean()))
+    found.sort(
+        key=lambda local: (
+            not local.spectrum().stable,
+            -local.solution.values[..., model.infected].mean(),
+        )
+    )
     return [local.solution for local in found]
 
 
@@ -69,7 +74,9 @@ def _invaded(local: Linearization) -> Linearization | None:
     infected = solution.model.infected
     state = np.where(solution.zero & infected, 0.1 * solution.x0[infected].max(), solution.x0)
     with suppress(ConvergenceError):
-        return settle(Starter(solution.structure, solution.settings, solution.theta).simulated(state, 10))
+        return settle(
+            Starter(solution.structure, solution.settings, solution.theta).simulated(state, 10)
+        )
     return None
 
 
@@ -80,7 +87,12 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
     # Below the threshold the branch may pass zero twice, so it is followed both ways round it.
     reach = max(abs(rate), 0.05 * (local.spectrum().rate or 1 / solution.edges[-1]))
     lo, hi = (0.0, rate + 4 * reach) if rate > 0 else (rate - reach, 20 * reach)
-    settings = replace(solution.settings, tolerance=max(1e-6, solution.settings.tolerance), max_step=0.3, max_points=120)
+    settings = replace(
+        solution.settings,
+        tolerance=max(1e-6, solution.settings.tolerance),
+        max_step=0.3,
+        max_points=120,
+    )
     rough = replace(critical, settings=settings)
     found = []
     for (start,) in departures(rough, (REMOVAL, lo, hi), Event("BP"), np.zeros(0)).starts:
@@ -88,7 +100,11 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
         reached = [point for point in points if point.value == 0 and point.event is None]
         for first, second in zip(points, points[1:]):
             if first.value * second.value < 0:
-                reached.append(at_value(Arc(first, second, straight=first.event is not None), 0.0) if second.event is None else first)
+                reached.append(
+                    at_value(Arc(first, second, straight=first.event is not None), 0.0)
+                    if second.event is None
+                    else first
+                )
         for point in reached:
             near = point.problem.solution(point.z)
             found.append(solve(replace(near, settings=solution.settings, theta=solution.theta)))

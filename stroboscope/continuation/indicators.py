@@ -39,7 +39,11 @@ def crossing(exponents: Array, sign: int) -> float:
 
 def ranked_growth(exponents: Array, rank: int) -> float:
     """The growth of the multiplier of this rank by modulus, which is continuous whatever its kind."""
-    return float(growth(exponents)[rank]) if 0 <= rank < len(exponents) else -40.0 * np.sign(rank + 0.5)
+    return (
+        float(growth(exponents)[rank])
+        if 0 <= rank < len(exponents)
+        else -40.0 * np.sign(rank + 0.5)
+    )
 
 
 def kind_of(exponent: complex, equilibrium: bool) -> str:
@@ -79,10 +83,14 @@ def adjacent(special: Array, regular: Array, critical: int) -> bool:
     for exponent in others[np.argsort(np.abs(others.real))]:
         if exponent.real < -1.0 or not left:
             continue
-        gaps = np.abs(np.array(left).real - exponent.real) + np.abs(np.exp(1j * np.array(left).imag) - np.exp(1j * exponent.imag))
+        gaps = np.abs(np.array(left).real - exponent.real) + np.abs(
+            np.exp(1j * np.array(left).imag) - np.exp(1j * exponent.imag)
+        )
         partner = left.pop(int(gaps.argmin()))
         if abs(exponent.real) > 1e-7 and not partner.real / exponent.real > 0.5:
             return False
     rest = np.array(left)
     near_one = rest[np.argsort(np.abs(rest))]
-    return bool((np.abs(near_one[:critical]) < 0.4).all() and (near_one[critical:].real < -0.3).all())
+    return bool(
+        (np.abs(near_one[:critical]) < 0.4).all() and (near_one[critical:].real < -0.3).all()
+    )

@@ -22,7 +22,11 @@ def locate(arc: Arc, test: Test, at_ends: tuple[float, float] | None = None) -> 
     fineness = float(np.clip(abs(arc.at(0.5)[index]) / max(abs(arc.chord[index]), 1e-300), 1e-4, 1))
     u, slope = find_root(lambda u: test(arc.sample(u)), 0.0, 1.0, *ends, 1e-9 * fineness)
     problem, pace = arc.problem, max(abs(arc.heading(u)[index]), 1e-3 * abs(arc.chord[index]))
-    allowed = 0.1 * problem.tolerance * min(1.0, max(abs(arc.at(u)[index]), 1e-3 * size) / max(pace, 1e-300))
+    allowed = (
+        0.1
+        * problem.tolerance
+        * min(1.0, max(abs(arc.at(u)[index]), 1e-3 * size) / max(pace, 1e-300))
+    )
     z = arc.guess(u)
     for _ in range(3):
         finer = problem.refined(z)
@@ -52,7 +56,9 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
         current = arc
         ends = test(arc.first), test(arc.second)
         step = 1e-12 if width is None else 1e-5 if not values else 1e-9
-        u = find_root(lambda u, arc=current: test(arc.interpolated(u)[0]), 0.0, 1.0, *ends, step).place  # type: ignore[misc]
+        u = find_root(
+            lambda u, arc=current: test(arc.interpolated(u)[0]), 0.0, 1.0, *ends, step
+        ).place  # type: ignore[misc]
         values.append(arc.at(u)[-1])
         if width is not None:
             arc = _narrowed(arc, test, u, width, refine=len(values) == 2)
@@ -67,7 +73,9 @@ def _narrowed(arc: Arc, test: Test, u: float, width: float, refine: bool) -> Arc
     # Closer than this, the two branches are parted by rounding more than by the equations.
     width = max(width, 3e-4 / max(arc.length, 1e-300))
     while width < 0.5:
-        first, second = (arc.sample(float(np.clip(u + side * width, 0, 1)), problem=problem) for side in (-1, 1))
+        first, second = (
+            arc.sample(float(np.clip(u + side * width, 0, 1)), problem=problem) for side in (-1, 1)
+        )
         if test(first) * test(second) <= 0:
             narrow = Arc(first, second)
             if narrow.angle > 0.05 + 2 * width * arc.angle * 3:

@@ -42,7 +42,9 @@ def awakened(solution: Solution, states: Array, direction: Array | None = None) 
     if solution.mesh is None or solution.model.delays:
         return linearize(solution, direction)
     rates = linearize(solution).growth_per_step(states)[0]
-    solution = solution.on(solution.mesh.split(2 * np.maximum(np.ceil(np.abs(rates) / 4), 1).astype(int)))
+    solution = solution.on(
+        solution.mesh.split(2 * np.maximum(np.ceil(np.abs(rates) / 4), 1).astype(int))
+    )
     gains = sum(linearize(solution).growth_per_step(states))
     level = np.cumsum(gains - gains.mean()) - (gains - gains.mean())
     scale = np.tile(solution.scale, (len(level), 1))
@@ -56,7 +58,9 @@ def borders(local: Linearization, count: int) -> tuple[Array, Array]:
     shape = local.residual.shape
     # Smooth in time, so that neither is nearly orthogonal to a mode on a fine mesh.
     ramp = np.linspace(0, 1, shape[0])[:, None, None, None]
-    fields = random.normal(size=(2, 1, 1, shape[2], count)) + ramp * random.normal(size=(2, 1, 1, shape[2], count))
+    fields = random.normal(size=(2, 1, 1, shape[2], count)) + ramp * random.normal(
+        size=(2, 1, 1, shape[2], count)
+    )
     columns, rows = np.zeros((2, *shape, count))
     columns[:, :1], rows[:, :1] = fields
     return columns, np.moveaxis(rows, -1, 0)
@@ -65,7 +69,9 @@ def borders(local: Linearization, count: int) -> tuple[Array, Array]:
 def null_fields(local: Linearization, exponent: complex, count: int = 1) -> Array:
     """(count, ...) fields that span the modes of this exponent, each of size 1."""
     columns, rows = borders(local, count)
-    fields = local.bordered(columns, rows, np.zeros((count, count)), 0 * columns, np.eye(count), exponent)[0]
+    fields = local.bordered(
+        columns, rows, np.zeros((count, count)), 0 * columns, np.eye(count), exponent
+    )[0]
     fields = np.moveaxis(fields, -1, 0)
     return fields / np.abs(fields).max(axis=(1, 2, 3), keepdims=True)
 
@@ -77,4 +83,6 @@ def invading_mode(local: Linearization, states: Array) -> Array | None:
     field = field * np.sign(change[..., states].sum())
     absent = local.model.positive & ~local.solution.logged & ~local.solution.nodes.any(axis=(0, 1))
     parts = field[..., absent[local.free]]
-    return None if (parts.min(axis=(0, 1)) < -1e-6 * np.abs(parts).max(axis=(0, 1))).any() else field
+    return (
+        None if (parts.min(axis=(0, 1)) < -1e-6 * np.abs(parts).max(axis=(0, 1))).any() else field
+    )

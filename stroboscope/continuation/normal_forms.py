@@ -46,7 +46,12 @@ class Reduction:
         """`forcing` as `-A v - shift * column`: the field `v`, and the shift of the exponent."""
         column = self.column if column is None else column
         field, shift = self.local.bordered(
-            column[..., None], self._row[None], np.zeros((1, 1)), -forcing[..., None], np.zeros((1, 1)), self.exponent
+            column[..., None],
+            self._row[None],
+            np.zeros((1, 1)),
+            -forcing[..., None],
+            np.zeros((1, 1)),
+            self.exponent,
         )
         return field[..., 0], shift[0, 0]
 
@@ -87,12 +92,21 @@ class Reduction:
             mirror = (np.conj(self.field), -exponent)
             steady = (local.solve(-local.derivative(mode, mirror).real), 0)
             double = (local.solve(-self.curvature, 2 * exponent), 2 * exponent)
-            terms = [local.derivative(mode, mode, mirror) / 2, local.derivative(mode, steady), local.derivative(mirror, double) / 2]
+            terms = [
+                local.derivative(mode, mode, mirror) / 2,
+                local.derivative(mode, steady),
+                local.derivative(mirror, double) / 2,
+            ]
         else:
-            bend = local.solve(-self.curvature) if self.kind == "PD" else self.split(self.curvature)[0]
+            bend = (
+                local.solve(-self.curvature) if self.kind == "PD" else self.split(self.curvature)[0]
+            )
             terms = [local.derivative(mode, mode, mode) / 6, local.derivative(mode, (bend, 0)) / 2]
         shifts = [self.split(term)[1] for term in terms]
-        size = max(sum(map(abs, shifts)), 1e-3 * max(np.abs(term).max() for term in terms) / np.abs(self.column).max())
+        size = max(
+            sum(map(abs, shifts)),
+            1e-3 * max(np.abs(term).max() for term in terms) / np.abs(self.column).max(),
+        )
         return sum(shifts).real, abs(sum(shifts).real) <= _CANCELLED * size
 
     @property
@@ -114,7 +128,11 @@ def normal_form(solution: Solution, kind: str, index: int, tangent: Array, met: 
     try:
         with np.errstate(all="ignore"):
             reduction = Reduction(solution, kind, direction)
-            if kind == "BP" and not reduction.quadratic[1] and not (met and reduction.invaders is None):
+            if (
+                kind == "BP"
+                and not reduction.quadratic[1]
+                and not (met and reduction.invaders is None)
+            ):
                 return _transcritical(reduction, direction, tangent)
             coefficient, vanishes = reduction.cubic
     except np.linalg.LinAlgError:

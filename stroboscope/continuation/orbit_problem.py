@@ -37,7 +37,9 @@ class OrbitLocal:
         np.negative(linear.residual, out=rhs[..., 0])
         row = problem.row(z, normal, linear)[None]
         fields, moves = linear.bordered(linear.drift[..., None], row, normal[-1:, None], rhs, _TAIL)
-        step, tangent = problem.directions(z, linear.unscaled(fields.transpose(3, 0, 1, 2)), moves.T)
+        step, tangent = problem.directions(
+            z, linear.unscaled(fields.transpose(3, 0, 1, 2)), moves.T
+        )
         size = np.abs(fields[..., 0]).max(initial=abs(moves[0, 0]) / problem.spans(z)[-1])
         return step, tangent, size
 
@@ -90,7 +92,9 @@ class OrbitProblem(Coordinates):
 
     def _may_change_coordinates(self, solution: Solution) -> bool:
         unsure = solution.model.positive & ~solution.zero
-        return bool(unsure.any() and (unsure & ~(solution.logged & solution.structure.loggable)).any())
+        return bool(
+            unsure.any() and (unsure & ~(solution.logged & solution.structure.loggable)).any()
+        )
 
     def remember(self, z: Array) -> None:
         """Note the states' sizes at an accepted point. All layouts of one branch share them."""

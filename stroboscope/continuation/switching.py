@@ -50,15 +50,26 @@ def departures(solution: Solution, span: Range, event: Event, tangent: Array) ->
                 _invade(local, span, [block for block in blocks if block], event, result)
             if blocks[0] == 0:
                 multiplicity = max(1, event.multiplicity - len(blocks) + 1)
-                _cross(local, span, replace(event, multiplicity=multiplicity), exponent, tangent, result)
+                _cross(
+                    local,
+                    span,
+                    replace(event, multiplicity=multiplicity),
+                    exponent,
+                    tangent,
+                    result,
+                )
         except _Vertical:
-            result.notes.append("the orbits born there all lie at that one value, and are not followed")
+            result.notes.append(
+                "the orbits born there all lie at that one value, and are not followed"
+            )
         except np.linalg.LinAlgError:
             result.gaps.append("the point is too degenerate to find the branches that leave it")
     return result
 
 
-def _invade(local: Linearization, span: Range, blocks: list[int], event: Event, result: Departures) -> None:
+def _invade(
+    local: Linearization, span: Range, blocks: list[int], event: Event, result: Departures
+) -> None:
     """One branch for each set of critical classes that can be present together."""
     solution = local.solution
     classes = solution.structure.classes(solution.zero)
@@ -69,10 +80,14 @@ def _invade(local: Linearization, span: Range, blocks: list[int], event: Event, 
         if mode is not None:
             modes.append((woken.solution, woken.unscaled(mode)))
     if not modes:
-        result.notes.append("the branch born there is negative in a positive state, and is not followed")
+        result.notes.append(
+            "the branch born there is negative in a positive state, and is not followed"
+        )
     sizes = range(1, len(modes) + 1) if len(modes) <= _MOST_CLASSES else (1, len(modes))
     if len(modes) > _MOST_CLASSES:
-        result.gaps.append(f"{len(modes)} classes invade at once; only each alone and all together are followed")
+        result.gaps.append(
+            f"{len(modes)} classes invade at once; only each alone and all together are followed"
+        )
     exponents = joined(local.spectrum(OrbitProblem(solution, span).rate))
     for group in (group for size in sizes for group in combinations(modes, size)):
         try:
@@ -85,7 +100,9 @@ def _invade(local: Linearization, span: Range, blocks: list[int], event: Event, 
             result.starts += [[leg]] if leg else []
 
 
-def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> tuple[OrbitProblem, Array, Array]:
+def _invasion_ray(
+    group: tuple[tuple[Solution, Array], ...], span: Range
+) -> tuple[OrbitProblem, Array, Array]:
     """The layout in which the invaders are logged, the threshold in it, and their amplitudes' ray."""
     solution = max((woken for woken, _ in group), key=lambda woken: len(woken.nodes))
     change = sum(woken.carried(mode, solution.mesh) for woken, mode in group)
@@ -100,7 +117,9 @@ def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> tup
     change = change / (felt.max() if len(felt) else sizes.max())
     nodes = np.where(logged, np.log(np.abs(change)), solution.nodes)
     scale = np.where(invaders & ~logged, np.abs(change).max(axis=(0, 1)) * _AIM, solution.scale)
-    template = replace(solution, nodes=nodes, logged=solution.logged | logged, zero=zero, scale=scale)
+    template = replace(
+        solution, nodes=nodes, logged=solution.logged | logged, zero=zero, scale=scale
+    )
     problem = OrbitProblem(template, span)
     origin = problem.vector(template)
     ray = np.zeros_like(origin)
@@ -110,14 +129,23 @@ def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> tup
     return problem, origin, ray
 
 
-def _cross(local: Linearization, span: Range, event: Event, exponent: complex, tangent: Array, result: Departures) -> None:
+def _cross(
+    local: Linearization,
+    span: Range,
+    event: Event,
+    exponent: complex,
+    tangent: Array,
+    result: Departures,
+) -> None:
     """Branches along the critical modes of the states that are present."""
     solution, count = local.solution, event.multiplicity
     changes, moves = local.unscaled(null_fields(local, exponent, count).real), np.zeros((count, 1))
     if event.met and event.kind == "BP":
         # The mode is the way that the branch came. The other branch is the one that moves the parameter.
         columns, rows = borders(local, 1)
-        field = local.bordered(columns, rows, np.zeros((1, 1)), -local.drift[..., None], np.zeros((1, 1)))[0]
+        field = local.bordered(
+            columns, rows, np.zeros((1, 1)), -local.drift[..., None], np.zeros((1, 1))
+        )[0]
         changes, moves = local.unscaled(field[..., 0])[None], np.ones((1, 1))
     doubles = event.kind == "PD"
     template = solution.repeated(2) if doubles else solution
@@ -125,19 +153,33 @@ def _cross(local: Linearization, span: Range, event: Event, exponent: complex, t
     exponents = joined(linearize(template).spectrum(problem.rate))
     origin = problem.vector(template)
     metric = problem.metric(origin)
-    rays = problem.directions(origin, np.concatenate([changes, -changes], axis=1) if doubles else changes, moves)
+    rays = problem.directions(
+        origin, np.concatenate([changes, -changes], axis=1) if doubles else changes, moves
+    )
     if not doubles:
-        known = problem.directions(origin, tangent[:-1].reshape(1, *solution.nodes.shape), tangent[None, -1:])[0]
+        known = problem.directions(
+            origin, tangent[:-1].reshape(1, *solution.nodes.shape), tangent[None, -1:]
+        )[0]
         rays -= np.outer(rays @ (metric * known), known) / length(metric, known) ** 2
     if count > 1:
-        result.gaps.append(f"{count} multipliers cross together, so more branches may leave it than were found")
+        result.gaps.append(
+            f"{count} multipliers cross together, so more branches may leave it than were found"
+        )
         rays = np.linalg.solve(np.linalg.cholesky((rays * metric) @ rays.T), rays)
         rays = np.random.default_rng(0).normal(size=(8 * len(rays), len(rays))) @ rays
     for ray in rays:
         legs = []
         for sign in (1,) if doubles else (-1, 1):
             try:
-                legs.append(_leave(OrbitProblem(template, span), origin, sign * ray / length(metric, ray), exponents, event))
+                legs.append(
+                    _leave(
+                        OrbitProblem(template, span),
+                        origin,
+                        sign * ray / length(metric, ray),
+                        exponents,
+                        event,
+                    )
+                )
             except Rejected as why:
                 if count == 1:
                     result.gaps.append(f"the branch born there could not be started: {why}")
@@ -145,19 +187,29 @@ def _cross(local: Linearization, span: Range, event: Event, exponent: complex, t
             result.starts.append([leg for leg in legs if leg])
 
 
-def _leave(problem: OrbitProblem, origin: Array, ray: Array, exponents: Array, event: Event) -> list[Point]:
+def _leave(
+    problem: OrbitProblem, origin: Array, ray: Array, exponents: Array, event: Event
+) -> list[Point]:
     """The origin and a first point along `ray`; nothing, if the branch leaves the range at once.
 
     No scale is known for a state that is zero at the origin, so the distance is found by trial: far
     enough to leave rounding behind, and too near for another bifurcation to lie in between.
     """
     _, _, lo, hi = problem.bounds[0]
-    present = np.where(problem.template.logged, problem.sizes(origin) > 0, problem.shape(origin).any(axis=(0, 1)))
+    present = np.where(
+        problem.template.logged, problem.sizes(origin) > 0, problem.shape(origin).any(axis=(0, 1))
+    )
     distance, too_far, why = _AIM, False, Rejected("no step is short enough")
     for _ in range(60):
         z = origin + distance * ray
         problem.peak[:] = np.maximum(problem.sizes(origin), problem.sizes(z) * ~present)
-        trial = problem.rescaled(np.where(present | problem.template.logged | (problem.peak == 0), problem.template.scale, problem.peak))
+        trial = problem.rescaled(
+            np.where(
+                present | problem.template.logged | (problem.peak == 0),
+                problem.template.scale,
+                problem.peak,
+            )
+        )
         try:
             point = correct(trial, z, ray, trial.metric(z) * ray, TIGHT)
         except Rejected as failure:
@@ -166,13 +218,23 @@ def _leave(problem: OrbitProblem, origin: Array, ray: Array, exponents: Array, e
         shift = abs(point.value - origin[-1]) / problem.spans(origin)[-1]
         back = trial.imported(point.problem, point.z)
         change = np.abs(trial.shape(back - origin) / trial.template.scale).max(axis=(0, 1))
-        change[trial.logged] += np.abs(back - origin)[trial.amplitudes] / np.maximum(origin[trial.amplitudes], 1e-300)
-        moved = max(shift, change[present].max(initial=0.0) / 2, movement(exponents, joined(point.observed)) / 2)
+        change[trial.logged] += np.abs(back - origin)[trial.amplitudes] / np.maximum(
+            origin[trial.amplitudes], 1e-300
+        )
+        moved = max(
+            shift,
+            change[present].max(initial=0.0) / 2,
+            movement(exponents, joined(point.observed)) / 2,
+        )
         if shift < 1e-10 and not too_far:
             if distance > 1e20 or moved > 1e3:
                 raise _Vertical
             distance *= 100
-        elif not lo <= point.value <= hi and min(origin[-1] - lo, hi - origin[-1]) < 1e-9 * (hi - lo) and moved < _FURTHEST:
+        elif (
+            not lo <= point.value <= hi
+            and min(origin[-1] - lo, hi - origin[-1]) < 1e-9 * (hi - lo)
+            and moved < _FURTHEST
+        ):
             return []
         elif moved > _FURTHEST or not _clear(point, origin, exponents, event, shift):
             distance, too_far = distance * float(np.clip(_AIM / moved, 0.01, 0.4)), True
@@ -182,7 +244,9 @@ def _leave(problem: OrbitProblem, origin: Array, ray: Array, exponents: Array, e
             raise _Vertical
         else:
             sizes = point.problem.sizes(point.z)
-            problem.peak[:] = np.where(present, np.maximum(problem.peak, sizes), sizes / max(moved, 1e-4))
+            problem.peak[:] = np.where(
+                present, np.maximum(problem.peak, sizes), sizes / max(moved, 1e-4)
+            )
             start = Point(trial, origin, ray, None, 0.0, replace(event, met=False))
             point.position = length(trial.metric(back), back - origin)
             return [start, point]
@@ -194,4 +258,6 @@ def _clear(point: Point, origin: Array, exponents: Array, event: Event, shift: f
     _, _, lo, hi = point.problem.bounds[0]
     onward = (point.value - origin[-1]) * point.tangent[-1] > 0 or shift < 1e-10
     critical = max(event.multiplicity, 1)
-    return lo <= point.value <= hi and onward and adjacent(exponents, joined(point.observed), critical)
+    return (
+        lo <= point.value <= hi and onward and adjacent(exponents, joined(point.observed), critical)
+    )

@@ -29,22 +29,34 @@ def land(point: Point, predicted: Array) -> Point:
         raise Rejected("a positive state would turn negative")
     step = length(problem.metric(point.z), predicted - point.z)
     leeway = (0.1 * step + 1e-9) * problem.spans(point.z)[-1]
-    landed, precision = _invasion_zero(problem, solution.in_coordinates(solution.logged & ~zero, zero), fading, leeway)
+    landed, precision = _invasion_zero(
+        problem, solution.in_coordinates(solution.logged & ~zero, zero), fading, leeway
+    )
     _, _, lo, hi = problem.bounds[0]
     if not lo - 1e-9 * (hi - lo) <= landed.value <= hi + 1e-9 * (hi - lo):
         raise Rejected("the threshold lies outside the range")
     landed.z[-1] = min(max(landed.value, lo), hi)
-    critical = sum(np.count_nonzero(np.abs(block) < 1e-7) for block in landed.observed.exponents[1:])
+    critical = sum(
+        np.count_nonzero(np.abs(block) < 1e-7) for block in landed.observed.exponents[1:]
+    )
     arrived = problem.imported(landed.problem, landed.z)
     off_course = length(problem.metric(point.z), arrived - predicted) > 0.15 * step + 1e-8
-    turned = (landed.value - point.value) * point.tangent[-1] < -1e-12 * leeway * abs(point.tangent[-1])
-    if off_course or turned or not adjacent(joined(landed.observed), joined(point.observed), critical):
+    turned = (landed.value - point.value) * point.tangent[-1] < -1e-12 * leeway * abs(
+        point.tangent[-1]
+    )
+    if (
+        off_course
+        or turned
+        or not adjacent(joined(landed.observed), joined(point.observed), critical)
+    ):
         raise Rejected("the branch bends before it reaches the threshold")
     landed.event = Event("BP", int(critical), precision, met=True)
     return landed
 
 
-def _invasion_zero(problem: Any, solution: Solution, fading: Array, leeway: float) -> tuple[Point, float]:
+def _invasion_zero(
+    problem: Any, solution: Solution, fading: Array, leeway: float
+) -> tuple[Point, float]:
     """Secant steps in the parameter on the fading states' exponent, the last ones on a finer mesh."""
     index = problem.indices[-1]
     start = solution.theta[index]
@@ -89,5 +101,8 @@ def halved_period(point: Point) -> Point:
     except ConvergenceError as error:
         raise Rejected(str(error)) from None
     halved = point.problem.like(parent).point(parent)
-    halved.position, halved.event = point.position, Event("PD", 1, point.event.precision, True, True)
+    halved.position, halved.event = (
+        point.position,
+        Event("PD", 1, point.event.precision, True, True),
+    )
     return halved

@@ -13,7 +13,9 @@ _DEFAULTS = dict(b=0.05, K=1, gamma=0.25, alpha=0.002, beta0=0.8, beta1=0.2, ome
 _MOST_SEASONS = 1000
 
 
-def seasonal_pulse_sir(pulses: Iterable[tuple[float, float]] | None = None, **params: float) -> System:
+def seasonal_pulse_sir(
+    pulses: Iterable[tuple[float, float]] | None = None, **params: float
+) -> System:
     """SIR with seasonal transmission and pulse vaccination.
 
     S' = b K - beta(t) S I - b S

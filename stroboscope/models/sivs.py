@@ -49,7 +49,9 @@ def _default_system(count: int, period: float) -> System:
     return _system(None, None, count, period, (), campaign_parameters([(0, 0)] * count, "theta"))
 
 
-def _system(f: Any, g: Any, count: int, period: float, switches: tuple[Any, ...], params: dict[str, float]) -> System:
+def _system(
+    f: Any, g: Any, count: int, period: float, switches: tuple[Any, ...], params: dict[str, float]
+) -> System:
     def seasonal(t: Any, exposed: Any, I: Any, p: Any) -> Any:
         season = jnp.where(t % period < _SEASON_CHANGE * period, 1.3, 0.8)
         return p.beta * season * exposed * I / (1 + p.a * I)
@@ -57,7 +59,9 @@ def _system(f: Any, g: Any, count: int, period: float, switches: tuple[Any, ...]
     if f is None or g is None:
         switches += (_SEASON_CHANGE * period,)
     f = _piecewise(seasonal if f is None else f, count, period)
-    g = _piecewise((lambda t, V, I, p: p.sigma * seasonal(t, V, I, p)) if g is None else g, count, period)
+    g = _piecewise(
+        (lambda t, V, I, p: p.sigma * seasonal(t, V, I, p)) if g is None else g, count, period
+    )
 
     def new_infections(t: Any, x: Any, p: Any) -> list[Any]:
         S, I = x
@@ -90,7 +94,9 @@ def _piecewise(pieces: Any, count: int, period: float) -> Incidence:
     if callable(pieces):
         return pieces
     if not isinstance(pieces, Sequence) or len(pieces) != count or not all(map(callable, pieces)):
-        raise ModelError(f"An incidence is one function of (t, S, I, p), or a list of {count}: one for each pulse.")
+        raise ModelError(
+            f"An incidence is one function of (t, S, I, p), or a list of {count}: one for each pulse."
+        )
 
     def incidence(t: Any, exposed: Any, I: Any, p: Any) -> Any:
         waits = jnp.stack([(p[f"t{k}"] - t) % period for k in range(1, count + 1)])

@@ -92,7 +92,9 @@ class Curve(Tabular):
         )
 
     def _summary(self) -> Summary:
-        title = f"{self.kind} curve in ({self.parameter}, {self.second}), {len(self.samples)} points"
+        title = (
+            f"{self.kind} curve in ({self.parameter}, {self.second}), {len(self.samples)} points"
+        )
         ends = zip(("start", "end"), self.values[[0, -1]], self.second_values[[0, -1]], self.ends)
         rows: list[list[object]] = [["", self.parameter, self.second, ""]]
         rows += [[name, first, second, end.reason] for name, first, second, end in ends]

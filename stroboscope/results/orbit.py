@@ -157,7 +157,10 @@ class Orbit(Tabular):
             title, heading = f"{stability} equilibrium", "eigenvalues"
         else:
             repeats = f" ({self.periods} forcing periods)" if self.periods > 1 else ""
-            title, heading = f"{stability} orbit of period {self.period:.11g}{repeats}", "multipliers"
+            title, heading = (
+                f"{stability} orbit of period {self.period:.11g}{repeats}",
+                "multipliers",
+            )
         rows: list[list[object]] = [["state", "at t = 0+", "min", "mean", "max"]]
         for name, value in zip(self.states[:12], self.x0):
             rows.append([name, value, self.min(name), self.mean(name), self.max(name)])

@@ -57,7 +57,9 @@ class Profile:
         weights = np.diff(self.edges) if self.edges[-1] > 0 else np.ones(1)
         # Far more points than nodes, since a logged state is the exponential of a polynomial.
         rule = radau.radau(32)
-        return float(weights @ self.within_steps(rule.nodes)[..., state] @ rule.weights / weights.sum())
+        return float(
+            weights @ self.within_steps(rule.nodes)[..., state] @ rule.weights / weights.sum()
+        )
 
     def extreme(self, state: int, sign: int) -> float:
         """The maximum (`sign` 1) or minimum (`sign` -1) of one state."""

@@ -19,11 +19,17 @@ MAX_STRETCHES = 1_000_000
 History = Callable[[float], Array]
 
 
-def whole_periods(model: Model, schedule: Schedule, thetas: Array, periods: int, unit: float = 1.0) -> Course:
+def whole_periods(
+    model: Model, schedule: Schedule, thetas: Array, periods: int, unit: float = 1.0
+) -> Course:
     """`periods` forcing periods for each row of `thetas`; for an autonomous system, of `unit` each."""
     if periods * len(schedule.jumps) > MAX_STRETCHES:
-        raise ModelError(f"A run can pass {MAX_STRETCHES} pulses or periods. Simulate for less time.")
-    bases = np.array([model.times(theta)[0] for theta in thetas]) * (unit if model.autonomous else 1)
+        raise ModelError(
+            f"A run can pass {MAX_STRETCHES} pulses or periods. Simulate for less time."
+        )
+    bases = np.array([model.times(theta)[0] for theta in thetas]) * (
+        unit if model.autonomous else 1
+    )
     edges = bases @ schedule.edges.T
     cycles = np.repeat(np.arange(periods), len(schedule.jumps))
     parts = edges[:, :-1], np.maximum(np.diff(edges), 0), bases @ schedule.told.T, schedule.jumps
@@ -31,7 +37,12 @@ def whole_periods(model: Model, schedule: Schedule, thetas: Array, periods: int,
 
 
 def single_run(
-    model: Model, theta: Array, history: History, duration: float, tolerance: float, most_attempts: int
+    model: Model,
+    theta: Array,
+    history: History,
+    duration: float,
+    tolerance: float,
+    most_attempts: int,
 ) -> March:
     """One recorded run from `history(0)` at t = 0+ until `duration`, with any pulse at that time."""
     base = model.times(theta)[0]
@@ -44,7 +55,9 @@ def single_run(
     course = Course(*(part[..., inside] for part in course))
     delays = delay_rows(model, len(base)) @ base
     if len(delays):
-        sources = np.append(0.0, (course.offset + course.start + course.length)[0] if model.events else [])
+        sources = np.append(
+            0.0, (course.offset + course.start + course.length)[0] if model.events else []
+        )
         echoes = np.concatenate(list(lags(delays, model.stages, len(model.events) + 1)))
         course = _cut(course, (sources[:, None] + echoes).ravel(), 1e-9 * period)
     march = March(model, theta, history(0.0)[None], course, tolerance, record=True)
@@ -74,7 +87,9 @@ def _cut(course: Course, times: Array, slack: float) -> Course:
 class _Past:
     """Delayed states: from the history, from finished steps, or from the step that is being taken."""
 
-    def __init__(self, model: Model, delays: Array, history: History, track: Track, slack: float) -> None:
+    def __init__(
+        self, model: Model, delays: Array, history: History, track: Track, slack: float
+    ) -> None:
         self._method = radau.radau(model.stages)
         self._delays, self._history, self._track, self._slack = delays, history, track, slack
         self._step: tuple[float, float] | None = None
@@ -98,7 +113,9 @@ class _Past:
             self._values[early] = [self._history(min(t, -1e-300)) for t in times[early]]
         stored, edges = ~(self._own | early), self._track.edges
         if stored.any():
-            steps = [min(bisect_right(edges, probe), len(edges) - 1) - 1 for probe in probes[stored]]
+            steps = [
+                min(bisect_right(edges, probe), len(edges) - 1) - 1 for probe in probes[stored]
+            ]
             left, right = np.array([edges[step : step + 2] for step in steps]).T
             places = np.clip((times[stored] - left) / np.maximum(right - left, 1e-300), 0, 1)
             nodes = np.array([self._track.nodes[step] for step in steps])

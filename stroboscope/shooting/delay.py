@@ -76,13 +76,17 @@ class DelayLinearization(PeriodicLinearization):
         slip = (lookup.times - mesh.edges[lookup.step] - lookup.place[..., None] * lengths) @ rates
         spans = lengths @ base
         speed = np.divide(slip, spans, out=np.zeros_like(slip), where=np.abs(spans) > 0)
-        return self._past(self.method.derivative @ (nodes - nodes[:, :1]), exponent) * speed[..., None]
+        return (
+            self._past(self.method.derivative @ (nodes - nodes[:, :1]), exponent) * speed[..., None]
+        )
 
     def _through_delays(self, past: Array) -> Array:
         """The change of the kernel's output that a change of the delayed states causes."""
         size = self.model.size
         output = np.zeros(self._output.shape[:-1], dtype=past.dtype)
-        output[:, :-1] = (self._output[:, :-1, :, 2 + size :] @ past.reshape(*past.shape[:2], -1, 1))[..., 0]
+        output[:, :-1] = (
+            self._output[:, :-1, :, 2 + size :] @ past.reshape(*past.shape[:2], -1, 1)
+        )[..., 0]
         return output
 
     def _moving_delays(self, mode: Any, direction: Array) -> Array:
@@ -100,17 +104,28 @@ class DelayLinearization(PeriodicLinearization):
         return super().exponent_derivative(mode) + self._forcing(self._through_delays(past))
 
     def bordered(
-        self, columns: Array, rows: Array, corner: Array, rhs: Array, tail: Array, exponent: complex = 0
+        self,
+        columns: Array,
+        rows: Array,
+        corner: Array,
+        rhs: Array,
+        tail: Array,
+        exponent: complex = 0,
     ) -> tuple[Array, Array]:
         entries, borders = self._free_entries, len(corner)
         values = entries.values * twist(exponent) ** entries.wraps
         matrix = sparse.coo_matrix((values, (entries.rows, entries.columns)), (entries.size,) * 2)
         forcings = np.concatenate([columns, rhs], axis=-1)
         slopes = np.einsum("ij,kjab->kiab", self.method.derivative[1:, 1:], forcings[:, 1:])
-        forcings = np.concatenate([forcings[:, :1], slopes], axis=1).reshape(entries.size, forcings.shape[-1])
+        forcings = np.concatenate([forcings[:, :1], slopes], axis=1).reshape(
+            entries.size, forcings.shape[-1]
+        )
         right = np.vstack([forcings[:, borders:], tail])
         if borders:
-            blocks = [[matrix, forcings[:, :borders]], [rows.reshape(borders, entries.size), corner]]
+            blocks = [
+                [matrix, forcings[:, :borders]],
+                [rows.reshape(borders, entries.size), corner],
+            ]
             matrix = sparse.bmat([[sparse.coo_matrix(block) for block in line] for line in blocks])
         kind = np.result_type(matrix.dtype, right)
         unknowns = _factorised(matrix.astype(kind)).solve(right.astype(kind))
@@ -124,7 +139,9 @@ class DelayLinearization(PeriodicLinearization):
         tolerance = self.solution.settings.tolerance
         errors = [self._state_errors(10 * tolerance)]
         errors += [tails / (100 * tolerance) for _, tails in self._modes]
-        errors.append(unresolved_modes(self.method, self._jacobians[:, self.model.stages // 2, :, 0]))
+        errors.append(
+            unresolved_modes(self.method, self._jacobians[:, self.model.stages // 2, :, 0])
+        )
         return np.maximum.reduce(errors)
 
     @cached_property
@@ -144,7 +161,9 @@ class DelayLinearization(PeriodicLinearization):
                 if abs(multiplier) > (1e-4 if rank < 2 else 0.8):
                     nodes = function.reshape(shape)
                     sizes = np.abs(nodes).max(axis=(1, 2)) + 1e-6 * np.abs(nodes).max()
-                    errors = np.maximum(errors, np.abs(self.method.tail @ nodes).max(axis=(1, 2)) / sizes)
+                    errors = np.maximum(
+                        errors, np.abs(self.method.tail @ nodes).max(axis=(1, 2)) / sizes
+                    )
             modes.append((logarithms(multipliers), errors))
         return modes
 
@@ -188,7 +207,9 @@ def _leading_multipliers(entries: _Entries) -> tuple[Array, Array]:
     # The operator acts on those nodes of the last few periods that some equation reads.
     read, slot = np.unique(columns[old], return_inverse=True)
     length = len(read) * wraps.max()
-    history = sparse.csr_matrix((-values[old], (rows[old], (wraps[old] - 1) * len(read) + slot)), (size, length))
+    history = sparse.csr_matrix(
+        (-values[old], (rows[old], (wraps[old] - 1) * len(read) + slot)), (size, length)
+    )
 
     def advance(past: Array) -> Array:
         return np.concatenate([now.solve(history @ past)[read], past[: length - len(read)]])
@@ -206,7 +227,9 @@ def _dominant(advance: Any, length: int) -> tuple[Array, Array]:
         complete = length <= 6 * wanted
         try:
             if not complete:
-                values, vectors = linalg.eigs(operator, wanted, v0=start, ncv=4 * wanted, tol=1e-13, maxiter=100)
+                values, vectors = linalg.eigs(
+                    operator, wanted, v0=start, ncv=4 * wanted, tol=1e-13, maxiter=100
+                )
         except linalg.ArpackError:
             wanted *= 2
             continue

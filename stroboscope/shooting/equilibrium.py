@@ -24,7 +24,9 @@ class EquilibriumLinearization(Linearization):
         solution = self.solution
         self._delay_rows = delay_rows(self.model, len(solution.base))
         self._delays = self._delay_rows @ solution.base
-        self._inputs = self._spread(solution.nodes, 0)._replace(clock=[0, 1, 0], theta=solution.theta)
+        self._inputs = self._spread(solution.nodes, 0)._replace(
+            clock=[0, 1, 0], theta=solution.theta
+        )
         self._flags = Flags(0, 0.0, solution.logged)
         self._output = self.model.kernel.first(self._inputs, self._flags, 0.0, self.direction)
         self.residual, self.drift = (self._forcing(self._output[..., k]) for k in (0, 1))
@@ -34,7 +36,9 @@ class EquilibriumLinearization(Linearization):
     def _spread(self, state: Array, exponent: complex) -> Inputs:
         """One state as all stages of a step and, grown at the rate `exponent`, as their past."""
         stages = np.broadcast_to(state, (1, self.model.stages, self.model.size))
-        return Inputs(0.0, 0.0, stages, stages[:, :, None] * np.exp(-exponent * self._delays)[:, None])
+        return Inputs(
+            0.0, 0.0, stages, stages[:, :, None] * np.exp(-exponent * self._delays)[:, None]
+        )
 
     def _forcing(self, output: Array, exponent: complex = 0) -> Array:
         return -self.scaled(output[:, :1])
@@ -72,7 +76,13 @@ class EquilibriumLinearization(Linearization):
         return terms
 
     def bordered(
-        self, columns: Array, rows: Array, corner: Array, rhs: Array, tail: Array, exponent: complex = 0
+        self,
+        columns: Array,
+        rows: Array,
+        corner: Array,
+        rhs: Array,
+        tail: Array,
+        exponent: complex = 0,
     ) -> tuple[Array, Array]:
         terms, size = self._free_terms, rhs.shape[2]
         factors = np.exp(-exponent * np.append(0.0, self._delays))
@@ -115,7 +125,13 @@ def characteristic_roots(terms: Array, delays: Array) -> Array:
     present = terms[0]
     coupled = np.abs(terms[1:]).sum(axis=0) + np.abs(present - np.diag(np.diag(present)))
     fastest = np.abs(np.linalg.eigvals(coupled)).max()
-    degree = int(24 + min(1.2 * fastest * longest, max(200, 2.4 * longest * np.abs(terms[1:]).sum(axis=(0, 2)).max())))
+    degree = int(
+        24
+        + min(
+            1.2 * fastest * longest,
+            max(200, 2.4 * longest * np.abs(terms[1:]).sum(axis=(0, 2)).max()),
+        )
+    )
     if degree * size > _MOST_HISTORY_VALUES:
         raise ConvergenceError("the delay spans too many oscillations for its roots to be found")
     times = longest * (np.cos(np.pi * np.arange(degree + 1) / degree) - 1) / 2

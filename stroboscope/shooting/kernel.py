@@ -48,12 +48,19 @@ class Kernel:
         self._flow, self._jumps = model.flow, model.jumps
         entries = self.stages * self.size**2 * (1 + self.delays)
         self._block = int(np.clip(20_000 // entries, 1, 16))
-        widths = [3, self.parameters, self.stages * self.size, entries // self.size - self.stages * self.size]
+        widths = [
+            3,
+            self.parameters,
+            self.stages * self.size,
+            entries // self.size - self.stages * self.size,
+        ]
         self._cuts = np.cumsum(widths).tolist()
         self._first = jax.jit(jax.vmap(self._first_order))
         self._higher = jax.jit(jax.vmap(self._higher_order))
 
-    def first(self, inputs: Inputs, flags: Flags, clock_rate: Any = 0.0, direction: Any = 0.0) -> Array:
+    def first(
+        self, inputs: Inputs, flags: Flags, clock_rate: Any = 0.0, direction: Any = 0.0
+    ) -> Array:
         """On the last axis: the value, its derivative along the given change of clock and theta,
         its Jacobian in the state, and its Jacobian in each delayed state."""
         width, fixed = self._cuts[-1], self._cuts[1]

@@ -51,7 +51,13 @@ class Linearization(ABC):
 
     @abstractmethod
     def bordered(
-        self, columns: Array, rows: Array, corner: Array, rhs: Array, tail: Array, exponent: complex = 0
+        self,
+        columns: Array,
+        rows: Array,
+        corner: Array,
+        rhs: Array,
+        tail: Array,
+        exponent: complex = 0,
     ) -> tuple[Array, Array]:
         """Solve `A v + columns @ c = rhs` and `rows @ v + corner @ c = tail` for `v` and `c`.
 
@@ -89,7 +95,7 @@ class Linearization(ABC):
         """A field as a change of the solution's nodes."""
         if isinstance(self.free, slice):
             return field * self.scale
-        change = np.zeros(self.solution.nodes.shape, dtype=field.dtype)
+        change = np.zeros((*field.shape[:-1], self.model.size), dtype=field.dtype)
         change[..., self.free] = field * self.scale
         return change
 
@@ -107,14 +113,18 @@ class Linearization(ABC):
         output: Any = np.zeros(self._output.shape[:-1])
         for parts in product(*map(_real_parts, changes)):
             factors, real_changes = zip(*parts)
-            output = output + np.prod(factors) * self.model.kernel.higher(self._inputs, self._flags, real_changes)
+            output = output + np.prod(factors) * self.model.kernel.higher(
+                self._inputs, self._flags, real_changes
+            )
         if direction is not None:
             output = output + self._moving_delays(modes[0], direction)
         field = self._forcing(output, sum(exponent for _, exponent in modes))
         if self._holding is not None:
             # A total is linear in the states, hence curved in their logarithms.
             gradient, spread = self._holding
-            curved = np.prod([mode[0, 0] for mode, _ in modes], axis=0) * self.solution.logged[self.free]
+            curved = (
+                np.prod([mode[0, 0] for mode, _ in modes], axis=0) * self.solution.logged[self.free]
+            )
             field[0, 0] += spread @ (gradient @ curved)
         return field
 
@@ -164,7 +174,9 @@ class Linearization(ABC):
         """Roughly, the logarithm of the growth of `states` in each step's flow and in its pulse."""
         jacobians = self._block(states)[:, :, :, 0]
         flows = np.linalg.eigvals(jacobians[:, :-1].mean(axis=1)).real.max(axis=1)
-        return flows, np.log(np.maximum(np.abs(np.linalg.eigvals(jacobians[:, -1])).max(axis=1), 1e-8))
+        return flows, np.log(
+            np.maximum(np.abs(np.linalg.eigvals(jacobians[:, -1])).max(axis=1), 1e-8)
+        )
 
     def fitting_scale(self, memory: float) -> Array:
         """Each state's present size, but at least `memory` times its last scale."""
@@ -173,7 +185,11 @@ class Linearization(ABC):
         size = np.where(plain, np.abs(solution.nodes).max(axis=(0, 1)), 1.0)
         if size.min() < 1e-4 * size.max() and np.isfinite(self._output[..., 2:]).all():
             size = np.maximum(size, noise_floor(self._output, size * ~solution.zero))
-        return np.where(plain, np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale), 1.0)
+        return np.where(
+            plain,
+            np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale),
+            1.0,
+        )
 
 
 def noise_floor(output: Array, size: Array) -> Array:

@@ -58,7 +58,13 @@ class March:
     """
 
     def __init__(
-        self, model: Model, thetas: Array, starts: Array, course: Course, tolerance: float, record: bool
+        self,
+        model: Model,
+        thetas: Array,
+        starts: Array,
+        course: Course,
+        tolerance: float,
+        record: bool,
     ) -> None:
         runs = len(starts)
         self.model, self.method, self.course = model, radau.radau(model.stages), course
@@ -88,7 +94,9 @@ class March:
                 running = running[~stuck]
                 if not len(running):
                     break
-        self.failures.update(dict.fromkeys(running.tolist(), f"{most_attempts} steps were not enough"))
+        self.failures.update(
+            dict.fromkeys(running.tolist(), f"{most_attempts} steps were not enough")
+        )
         return self
 
     def _attempt(self, runs: Array) -> None:
@@ -97,7 +105,9 @@ class March:
         left = whole - done
         last = left <= 1.1 * self._step[runs]
         length = np.where(last, left, np.minimum(self._step[runs], left / 2))
-        clock = np.stack([course.start[runs, stretch] + done, length, course.told[runs, stretch]], axis=1)
+        clock = np.stack(
+            [course.start[runs, stretch] + done, length, course.told[runs, stretch]], axis=1
+        )
         self._choose_coordinates(runs)
         margin = np.minimum(MARGIN * (clock[:, 0] + length), length / 2)
         flags = Flags(course.jump[stretch] * last, margin, self._logged[runs])
@@ -107,7 +117,9 @@ class March:
         factor = np.clip(0.8 * errors ** (-1 / self.model.stages), 0.2, 4.0)
         proposed = length * np.where(good, factor, np.minimum(factor, 0.7))
         self._step[runs] = np.where(good & last, np.maximum(proposed, self._step[runs]), proposed)
-        self._plain_only[runs] = ~np.isfinite(errors + output[:, -1, :, 0].sum(axis=1)) & ~self._plain_only[runs]
+        self._plain_only[runs] = (
+            ~np.isfinite(errors + output[:, -1, :, 0].sum(axis=1)) & ~self._plain_only[runs]
+        )
         if self.tracks:
             reached = np.where(last, 1.0, (done + length) / np.where(last, 1.0, whole))
             for k in np.flatnonzero(good):
@@ -123,7 +135,9 @@ class March:
         self._state[runs] = output[:, -1, :, 0]
         values = from_logs(self._state[runs], self._logged[runs])
         self._largest[runs] = np.maximum(0.5 * self._largest[runs], np.abs(values))
-        self._last_rate[runs] = np.where(last[:, None], np.nan, output[:, -2, :, 0] / length[:, None])
+        self._last_rate[runs] = np.where(
+            last[:, None], np.nan, output[:, -2, :, 0] / length[:, None]
+        )
         self._done[runs] = np.where(last, 0.0, self._done[runs] + length)
         self.ends[runs[last], self._stretch[runs[last]]] = values[last]
         self._stretch[runs] += last
@@ -134,11 +148,15 @@ class March:
         tiny = (logged | (values > 0)) & (values < _TINY) & self.model.positive
         tiny &= (~self._plain_only[runs, None] | (values == 0)) & (self.past is None)
         if (tiny != logged).any():
-            self._state[runs] = np.where(tiny == logged, state, np.where(tiny, np.log(values), values))
+            self._state[runs] = np.where(
+                tiny == logged, state, np.where(tiny, np.log(values), values)
+            )
             self._logged[runs] = tiny
             self._last_rate[runs] = np.where(tiny == logged, self._last_rate[runs], np.nan)
 
-    def _stages(self, runs: Array, clock: Array, flags: Flags, offset: Array) -> tuple[Array, Array, Array]:
+    def _stages(
+        self, runs: Array, clock: Array, flags: Flags, offset: Array
+    ) -> tuple[Array, Array, Array]:
         """Each step's nodes, the kernel's output there, and its error over the allowed error."""
         model, method = self.model, self.method
         nodes = np.repeat(self._state[runs, None], model.stages + 1, axis=1)
@@ -146,9 +164,15 @@ class March:
         scale, sizes = np.ones_like(nodes[:, 0]), np.full(len(runs), np.inf)
         busy = np.arange(len(runs))
         for iteration in range(10 if self.past is None else 25):
-            past = 0.0 if self.past is None else self.past(offset[0] + clock[0, 0], clock[0, 1], nodes[0])[None]
+            past = (
+                0.0
+                if self.past is None
+                else self.past(offset[0] + clock[0, 0], clock[0, 1], nodes[0])[None]
+            )
             inputs = Inputs(clock[busy], self.thetas[runs[busy]], nodes[busy, 1:], past)
-            found = model.kernel.first(inputs, Flags(*(flag[busy] for flag in flags)))[..., : 2 + model.size]
+            found = model.kernel.first(inputs, Flags(*(flag[busy] for flag in flags)))[
+                ..., : 2 + model.size
+            ]
             output[busy] = found
             scale[busy] = local = self._scale(runs[busy], nodes[busy], found, iteration)
             residual = nodes[busy, :1] + method.matrix @ found[:, :-1, :, 0] - nodes[busy, 1:]
@@ -157,16 +181,28 @@ class March:
             size = np.abs(change).max(axis=(1, 2))
             nodes[busy, 1:] += change * local[:, None]
             # The pulse follows the last correction to first order, which is exact at this size.
-            output[busy, -1, :, 0] += (found[:, -1, :, 2:] @ (change[:, -1] * local)[..., None])[..., 0]
-            going = (size > (30 if self.past is None else 0.01) * self.allowed) & ((size < sizes[busy]) | (iteration < 3))
+            output[busy, -1, :, 0] += (found[:, -1, :, 2:] @ (change[:, -1] * local)[..., None])[
+                ..., 0
+            ]
+            going = (size > (30 if self.past is None else 0.01) * self.allowed) & (
+                (size < sizes[busy]) | (iteration < 3)
+            )
             sizes[busy] = np.where(going | (size <= 30 * self.allowed), size, np.inf)
             busy = busy[going]
             if not len(busy):
                 break
         stiffness = (np.abs(output[:, 0, :, 2:]) @ scale[..., None])[..., 0] / scale
         rates = self._last_rate[runs] * clock[:, 1:2]
-        errors = np.fmax(state_errors(method, nodes, scale), kink_errors(method, nodes, rates, stiffness, scale))
-        return nodes, output, np.where((sizes <= 30 * self.allowed) & np.isfinite(errors), errors / self.allowed, np.inf)
+        errors = np.fmax(
+            state_errors(method, nodes, scale), kink_errors(method, nodes, rates, stiffness, scale)
+        )
+        return (
+            nodes,
+            output,
+            np.where(
+                (sizes <= 30 * self.allowed) & np.isfinite(errors), errors / self.allowed, np.inf
+            ),
+        )
 
     def _scale(self, runs: Array, nodes: Array, output: Array, iteration: int) -> Array:
         """Positive states are measured against their present size, others against their recent one."""
@@ -186,4 +222,6 @@ def _solved(matrices: Array, rhs: Array) -> Array:
     except np.linalg.LinAlgError:
         if len(rhs) == 1:
             return np.full(rhs.shape, np.nan)
-        return np.concatenate([_solved(matrices[k : k + 1], rhs[k : k + 1]) for k in range(len(rhs))])
+        return np.concatenate(
+            [_solved(matrices[k : k + 1], rhs[k : k + 1]) for k in range(len(rhs))]
+        )

@@ -30,7 +30,9 @@ class Skeleton:
     most_steps: int
 
     @classmethod
-    def at(cls, model: Model, theta: Array, periods: int, schedule: Schedule | None = None) -> Skeleton:
+    def at(
+        cls, model: Model, theta: Array, periods: int, schedule: Schedule | None = None
+    ) -> Skeleton:
         """The skeleton at these parameter values."""
         schedule = schedule or Schedule.at(model, theta)
         edges, piece = breakpoints(model, schedule, theta)
@@ -131,7 +133,9 @@ class Mesh:
     def split(self, parts: Array | int) -> Mesh:
         """This mesh with each step cut into equal `parts`."""
         reached = np.concatenate([[0], np.cumsum(np.broadcast_to(parts, len(self)))])
-        return self._checked(np.interp(np.arange(self._allowed(reached[-1]) + 1), reached, self.positions))
+        return self._checked(
+            np.interp(np.arange(self._allowed(reached[-1]) + 1), reached, self.positions)
+        )
 
     def _allowed(self, steps: int) -> int:
         if steps > self.skeleton.most_steps:

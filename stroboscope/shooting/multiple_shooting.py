@@ -27,7 +27,13 @@ class ShootingLinearization(PeriodicLinearization):
     _chain: tuple[Array, Array] | None = None  # the stages' tangents, and the segments' Jacobians
 
     def bordered(
-        self, columns: Array, rows: Array, corner: Array, rhs: Array, tail: Array, exponent: complex = 0
+        self,
+        columns: Array,
+        rows: Array,
+        corner: Array,
+        rhs: Array,
+        tail: Array,
+        exponent: complex = 0,
     ) -> tuple[Array, Array]:
         jacobians, borders = self._free_block[:, :, :, 0], len(corner)
         forcings = np.concatenate([columns, rhs], axis=-1)
@@ -41,12 +47,18 @@ class ShootingLinearization(PeriodicLinearization):
         starts, partial, products = segments(links, size)
         self._chain = local[..., :size].real, products[:, :size, :size].real
         basis = local.reshape(steps, -1, size + count) @ partial
-        products = products[:, :size] * np.append(np.ones(len(starts) - 1), twist(exponent))[:, None, None]
+        products = (
+            products[:, :size] * np.append(np.ones(len(starts) - 1), twist(exponent))[:, None, None]
+        )
         products[-1, :, size:] += forcings[0, 0]
-        seen = np.add.reduceat(rows.reshape(borders, steps, basis.shape[1]).transpose(1, 0, 2) @ basis, starts)
+        seen = np.add.reduceat(
+            rows.reshape(borders, steps, basis.shape[1]).transpose(1, 0, 2) @ basis, starts
+        )
         unknowns = _solve_cycle(products, seen, corner, tail)
         weights = np.empty((len(starts), size + count, count - borders), dtype=unknowns.dtype)
-        weights[:, :size] = unknowns[: len(starts) * size].reshape(len(starts), size, count - borders)
+        weights[:, :size] = unknowns[: len(starts) * size].reshape(
+            len(starts), size, count - borders
+        )
         weights[:, size : size + borders] = -unknowns[len(starts) * size :]
         weights[:, size + borders :] = np.eye(count - borders)
         if len(starts) > 1:
@@ -61,8 +73,12 @@ class ShootingLinearization(PeriodicLinearization):
         # A step's end is far more accurate than its inside: the error there is the estimate squared.
         tangents = [errors for _, errors in self._invasions]
         if self.residual.size:
-            relative = self._free_exponents.real.max(initial=0.0 if self._held else -np.inf) > _NEGLIGIBLE
-            tangents.append(tangent_errors(self.method, self._tangents[0], relative) / self._tangent_allowance)
+            relative = (
+                self._free_exponents.real.max(initial=0.0 if self._held else -np.inf) > _NEGLIGIBLE
+            )
+            tangents.append(
+                tangent_errors(self.method, self._tangents[0], relative) / self._tangent_allowance
+            )
         return np.maximum.reduce([self._state_errors(30 * tolerance), *tangents])
 
     @property
@@ -120,7 +136,9 @@ def stage_solutions(method: Radau, jacobians: Array, forcings: Array) -> Array:
     for first in range(0, steps if size else 0, chunk):
         part = solutions[first : first + chunk, 1:]
         matrices = stage_matrices(method, jacobians[first : first + chunk])
-        part[:] = np.linalg.solve(matrices, part.reshape(len(part), stages * size, -1)).reshape(part.shape)
+        part[:] = np.linalg.solve(matrices, part.reshape(len(part), stages * size, -1)).reshape(
+            part.shape
+        )
     return solutions
 
 
@@ -143,7 +161,11 @@ def _solve_cycle(products: Array, seen: Array, corner: Array, tail: Array) -> Ar
     """The segments' starts and the border's unknowns, from the matching and border conditions."""
     count, size = products.shape[:2]
     borders, inner = len(corner), count * size
-    system = np.eye(inner + borders, inner + products.shape[2] - size, dtype=np.result_type(products, seen, corner))
+    system = np.eye(
+        inner + borders,
+        inner + products.shape[2] - size,
+        dtype=np.result_type(products, seen, corner),
+    )
     system[inner:, inner:] = np.concatenate([corner, tail], axis=1)
     system[inner:, inner:] -= seen[:, :, size:].sum(axis=0)
     for segment in range(count):

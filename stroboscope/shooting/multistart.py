@@ -32,11 +32,18 @@ def multistart(starter: Starter, centres: Array, count: int, seed: int) -> Itera
     if model.autonomous or model.delays:
         for start in starts:
             with suppress(ConvergenceError):
-                yield replace(starter.constant(start) if model.autonomous else starter.simulated(start, periods), totals=totals)
+                yield replace(
+                    starter.constant(start)
+                    if model.autonomous
+                    else starter.simulated(start, periods),
+                    totals=totals,
+                )
         return
     march = _run(starter, starts, periods, record=True)
     for number, track in enumerate(march.tracks):
-        candidate = starter.constant(starts[number]) if number in march.failures else starter.along(track)
+        candidate = (
+            starter.constant(starts[number]) if number in march.failures else starter.along(track)
+        )
         yield replace(candidate, totals=totals)
 
 
@@ -45,9 +52,13 @@ def _run(starter: Starter, starts: Array, periods: int, record: bool) -> March:
     schedule = starter.skeleton.schedule
     thetas = np.tile(starter.theta, (len(starts), 1))
     course = whole_periods(model, schedule, thetas[:1], periods, starter.time_unit(starts[0]))
-    course = course._make([*(np.repeat(part, len(starts), axis=0) for part in course[:-1]), course.jump])
+    course = course._make(
+        [*(np.repeat(part, len(starts), axis=0) for part in course[:-1]), course.jump]
+    )
     patience = periods * (2 * len(schedule.jumps) + 20) + 150
-    return March(model, thetas, starts, course, ROUGH * (1 if record else 100), record).run(patience)
+    return March(model, thetas, starts, course, ROUGH * (1 if record else 100), record).run(
+        patience
+    )
 
 
 def _visited(starter: Starter, starts: Array) -> list[Array]:
@@ -58,7 +69,9 @@ def _visited(starter: Starter, starts: Array) -> list[Array]:
     strobe = ends.reshape(len(starts), total, -1, ends.shape[-1])[:, :, -1]
     with np.errstate(all="ignore"):
         size = np.fmax.reduce(np.abs(strobe), axis=1, keepdims=True) + 1e-300
-        misses = np.nan_to_num(np.abs((strobe[:, periods:] - strobe[:, :-periods]) / size).max(axis=2), nan=np.inf)
+        misses = np.nan_to_num(
+            np.abs((strobe[:, periods:] - strobe[:, :-periods]) / size).max(axis=2), nan=np.inf
+        )
     picked = []
     for window in (misses, misses[:, : total // 4]):
         states = strobe[np.arange(len(starts)), window.argmin(axis=1)]
@@ -81,13 +94,22 @@ def _scatter(starter: Starter, centres: Array, count: int, seed: int) -> Array:
     plain = chosen + radii * noise * np.where(random.random((count, 1)) < 0.5, size, largest)
     if model.positive.any():
         # In a population model the states that are not declared positive are still best kept so.
-        plain = np.where((centres >= 0).all(axis=0), np.abs(chosen + np.minimum(radii, 1) * noise * size), plain)
+        plain = np.where(
+            (centres >= 0).all(axis=0), np.abs(chosen + np.minimum(radii, 1) * noise * size), plain
+        )
     base = np.where(chosen > 0, chosen, np.where((centres > 0).any(axis=0), size, 1e-2 * largest))
-    starts = np.where(model.positive, base * np.exp(2 * radii * (noise - 0.3 * model.infected * (radii > 1))), plain)
+    starts = np.where(
+        model.positive,
+        base * np.exp(2 * radii * (noise - 0.3 * model.infected * (radii > 1))),
+        plain,
+    )
     weights = starter.structure.conserved
     for _ in range(30 if len(weights) else 0):
         # Each state moves in proportion to its size, which keeps a positive one positive.
         for start in starts:
             spread = np.abs(start)[:, None] * np.linalg.pinv(weights * np.abs(start))
-            start += np.maximum(spread @ (weights @ (centres[0] - start)), np.where(model.positive, -0.5 * start, -np.inf))
+            start += np.maximum(
+                spread @ (weights @ (centres[0] - start)),
+                np.where(model.positive, -0.5 * start, -np.inf),
+            )
     return starts

@@ -18,7 +18,9 @@ _MOST_ITERATIONS = 60
 _MOST_REFITS = 40
 
 
-def linearize(solution: Solution, direction: Array | None = None, scale: Array | None = None) -> Linearization:
+def linearize(
+    solution: Solution, direction: Array | None = None, scale: Array | None = None
+) -> Linearization:
     """The residual of `solution` with its derivatives, in the form that its system needs."""
     if solution.mesh is None:
         return EquilibriumLinearization(solution, direction, scale)
@@ -97,10 +99,20 @@ def _iterate(solution: Solution, rough: bool = False) -> tuple[Linearization, bo
         scale = local.fitting_scale(1e-3)
         if size <= tolerance and (scale > 0.1 * solution.scale).all():
             return local, True
-        if rough and (iteration == 0 or size < 0.1) and local.errors().max() > (1e5 if size > 1e-5 else 1):
+        if (
+            rough
+            and (iteration == 0 or size < 0.1)
+            and local.errors().max() > (1e5 if size > 1e-5 else 1)
+        ):
             return local, False
         trial, trial_step, shrank = _damped(local, step, scale)
-        if size < 1e-7 and size / 2 < np.abs(trial.scaled(local.unscaled(step))).max() / 2 < np.abs(trial_step).max() and (scale > 0.1 * solution.scale).all():
+        if (
+            size < 1e-7
+            and size / 2
+            < np.abs(trial.scaled(local.unscaled(step))).max() / 2
+            < np.abs(trial_step).max()
+            and (scale > 0.1 * solution.scale).all()
+        ):
             return trial, True  # Rounding stops all further progress.
         local, step = trial, trial_step
         shrinking = shrinking + 1 if shrank else 0
@@ -138,7 +150,11 @@ def _damped(local: Linearization, step: Array, scale: Array) -> tuple[Linearizat
         except ConvergenceError:
             continue
         ratio = trial.scale / local.scale
-        if size < 1e-6 or np.linalg.norm(trial.residual * ratio) < residual or np.linalg.norm(trial_step * ratio) < size:
+        if (
+            size < 1e-6
+            or np.linalg.norm(trial.residual * ratio) < residual
+            or np.linalg.norm(trial_step * ratio) < size
+        ):
             return trial, trial_step, shrank
     raise ConvergenceError("Newton's method makes no progress")
 

@@ -35,13 +35,17 @@ class PeriodicLinearization(Linearization):
         nodes, clock = solution.nodes, self.mesh.clock
         self._inputs = Inputs(clock @ base, solution.theta, nodes[:, 1:], self._past(nodes))
         self._flags = Flags(self.mesh.jumps, MARGIN * base[PERIOD], solution.logged)
-        self._output = self.model.kernel.first(self._inputs, self._flags, clock @ rates, self.direction)
+        self._output = self.model.kernel.first(
+            self._inputs, self._flags, clock @ rates, self.direction
+        )
         residual = nodes + self._spread(self._output[..., 0])
         residual[:, 1:] -= nodes[:, :1]
         self.residual = self._closed(self.scaled(residual))
         if self._holding is not None:
             self.residual[0, 0] += self._holding[1] @ self._excess()
-        self.drift = self._forcing(self._output[..., 1] + self._moving_delays((None, 0), self.direction))
+        self.drift = self._forcing(
+            self._output[..., 1] + self._moving_delays((None, 0), self.direction)
+        )
 
     def _past(self, nodes: Array) -> Any:
         return 0.0
@@ -106,11 +110,17 @@ class PeriodicLinearization(Linearization):
         errors = state_errors(self.method, nodes, scale)
         if len(nodes) > 1:
             lengths = self._inputs.clock[:, 1]
-            smooth = ~self.mesh.ends_piece[:-1] & (np.abs(lengths[:-1]) > 0) & (self.mesh.span[1:] == self.mesh.span[:-1])
+            smooth = (
+                ~self.mesh.ends_piece[:-1]
+                & (np.abs(lengths[:-1]) > 0)
+                & (self.mesh.span[1:] == self.mesh.span[:-1])
+            )
             stretch = np.where(smooth, lengths[1:], 0.0) / np.where(smooth, lengths[:-1], 1.0)
             rates = self._output[:-1, -2, :, 0] * stretch[:, None]
             stiffness = np.abs(self._jacobians[1:, 0, :, 0]).sum(axis=-1)
-            kinks = kink_errors(self.method, nodes[1:], rates, stiffness, scale[1:] if scale.ndim > 1 else scale)
+            kinks = kink_errors(
+                self.method, nodes[1:], rates, stiffness, scale[1:] if scale.ndim > 1 else scale
+            )
             errors[1:] = np.maximum(errors[1:], kinks * smooth)
         middle = self._free_block[:, self.model.stages // 2, :, 0]
         return np.maximum(errors / allowed, unresolved_modes(self.method, middle))

@@ -39,7 +39,12 @@ class Solution:
 
     @classmethod
     def from_values(
-        cls, structure: Structure, settings: Settings, theta: Array, mesh: Mesh | None, values: Array
+        cls,
+        structure: Structure,
+        settings: Settings,
+        theta: Array,
+        mesh: Mesh | None,
+        values: Array,
     ) -> Solution:
         """The states `values` at the nodes, in plain coordinates."""
         plain = np.zeros(values.shape[-1], dtype=bool)
@@ -134,7 +139,9 @@ class Solution:
         if self.mesh is None or (keep_schedule and not self.model.delays):
             return self
         old = self.mesh.skeleton
-        new = Skeleton.at(self.model, self.theta, old.periods, old.schedule if keep_schedule else None)
+        new = Skeleton.at(
+            self.model, self.theta, old.periods, old.schedule if keep_schedule else None
+        )
         if np.array_equal(new.edges, old.edges) and new.schedule.same_as(old.schedule):
             return self
         return self.on(mesh_like(new, self.base, self.edges))
@@ -168,7 +175,8 @@ class Solution:
         return next(
             least
             for least in range(1, periods + 1)
-            if periods % least == 0 and np.abs(np.roll(values, 3 * least, 0) - values).max() <= tolerance
+            if periods % least == 0
+            and np.abs(np.roll(values, 3 * least, 0) - values).max() <= tolerance
         )
 
     def in_coordinates(self, logged: Array, zero: Array) -> Solution:
@@ -182,7 +190,9 @@ class Solution:
         nodes[..., fresh] = np.log(np.maximum(values[..., fresh], 1e-300))
         nodes[..., zero] = 0
         scale = np.where(self.logged, np.maximum(size, 1e-300), self.scale)
-        return replace(self, nodes=nodes, logged=logged, zero=zero, scale=np.where(logged | zero, 1.0, scale))
+        return replace(
+            self, nodes=nodes, logged=logged, zero=zero, scale=np.where(logged | zero, 1.0, scale)
+        )
 
     def natural_coordinates(self) -> tuple[Array, Array]:
         """Which states should be logged and which held at zero, judged by their values."""

@@ -60,17 +60,23 @@ class Starter:
         positions = np.array(track.positions) - skipped * len(skeleton.schedule.jumps)
         keep = (positions[:-1] >= 0) & (np.diff(positions) > 0)
         values = profile.within_steps(radau.radau(model.stages).nodes)[keep]
-        return self._candidate(Mesh(skeleton, np.append(positions[:-1][keep], positions[-1])), values)
+        return self._candidate(
+            Mesh(skeleton, np.append(positions[:-1][keep], positions[-1])), values
+        )
 
     def sampled(self, profile: Profile, start: float = 0.0) -> Solution:
         """The candidate that runs through `profile` from `start` on, stretched to fit."""
         model = self.structure.model
         base, end = model.times(self.theta)[0], profile.edges[-1]
-        mesh = mesh_like(self.skeleton, base, np.append(start, profile.edges[profile.edges > start]) - start)
+        mesh = mesh_like(
+            self.skeleton, base, np.append(start, profile.edges[profile.edges > start]) - start
+        )
         edges = start + mesh.edges @ base * ((end - start) / (self.periods * base[PERIOD]))
         values = profile.within_steps(radau.radau(model.stages).nodes)
         lowest = np.where(model.positive, values.min(axis=(0, 1)), -np.inf)
-        return self._candidate(mesh, np.maximum(radau.resample(profile.edges, values, edges, model.stages), lowest))
+        return self._candidate(
+            mesh, np.maximum(radau.resample(profile.edges, values, edges, model.stages), lowest)
+        )
 
     def simulated(self, state: Array, skipped: int = 0) -> Solution:
         """The candidate that a run from `state` follows after `skipped` periods."""
@@ -96,9 +102,14 @@ class Starter:
         """Refuse a start at which the model cannot be evaluated, or that is negative."""
         model = self.structure.model
         names = np.array(model.states)
-        negative, broken = model.positive & (state < 0), ~np.isfinite(self._output_at(state)[0, :-1, :, 0])
+        negative, broken = (
+            model.positive & (state < 0),
+            ~np.isfinite(self._output_at(state)[0, :-1, :, 0]),
+        )
         if negative.any():
-            raise ModelError(f"The start is negative in {', '.join(names[negative])}, which must be positive or zero.")
+            raise ModelError(
+                f"The start is negative in {', '.join(names[negative])}, which must be positive or zero."
+            )
         if broken.any():
             raise ModelError(
                 f"rhs gives a non-finite value (NaN or inf) for {', '.join(names[broken.any(axis=0)])} "
@@ -119,7 +130,9 @@ class Starter:
                 reason = str(error) if rank < 2 else reason
         if not found:
             raise ConvergenceError(reason)
-        return min(found, key=lambda local: (self._lost_infection(local, guess), _distance(local, guess)))
+        return min(
+            found, key=lambda local: (self._lost_infection(local, guess), _distance(local, guess))
+        )
 
     def _recipes(self, guess: Array, first: Solution | None) -> Iterator:
         if first is not None:
@@ -141,16 +154,22 @@ class Starter:
         found, reason = None, ""
         for skipped in (None, 0, 10, 100):
             try:
-                candidate = self.constant(state) if skipped is None else self.simulated(state, skipped)
+                candidate = (
+                    self.constant(state) if skipped is None else self.simulated(state, skipped)
+                )
                 candidate = replace(candidate, totals=self.structure.conserved @ guess)
-                local = settle(candidate.in_coordinates(candidate.logged, infected), logs=bool(skipped))
+                local = settle(
+                    candidate.in_coordinates(candidate.logged, infected), logs=bool(skipped)
+                )
             except ConvergenceError as error:
                 reason = reason or str(error)
                 continue
             if not _unstable_without_infection(local):
                 return local
             # Of two unstable orbits, the one in which the hosts are present is meant.
-            if found is None or np.count_nonzero(local.solution.x0) > np.count_nonzero(found.solution.x0):
+            if found is None or np.count_nonzero(local.solution.x0) > np.count_nonzero(
+                found.solution.x0
+            ):
                 found = local
         if found is None:
             raise ConvergenceError(reason)
@@ -164,7 +183,9 @@ class Starter:
         stages = np.broadcast_to(state, (1, model.stages, model.size))
         past = np.repeat(stages[:, :, None], len(model.delays), axis=2)
         length = 1.0 if model.autonomous else 0.97 * model.times(self.theta)[0][PERIOD]
-        return model.kernel.first(Inputs([0, length, 0], self.theta, stages, past), Flags(0, 0.0, False))
+        return model.kernel.first(
+            Inputs([0, length, 0], self.theta, stages, past), Flags(0, 0.0, False)
+        )
 
 
 def settle(candidate: Solution, logs: bool = True) -> Linearization:

@@ -53,5 +53,8 @@ def unresolved_modes(method: Radau, jacobians: Array) -> Array:
         spans = np.where(modes.real > -2 * _MODE_SPAN, np.abs(modes), 0.0).max(axis=1)
         damped = modes.real.max(axis=1, initial=-np.inf, where=np.abs(modes) > _MODE_SPAN)
         rings = np.abs(modes.imag).max(axis=1) > _MODE_SPAN / 2
-        ratios[suspect] = np.where((damped > 0) | rings, np.minimum(spans / _MODE_SPAN, 1e6), 0.0) ** method.stages
+        ratios[suspect] = (
+            np.where((damped > 0) | rings, np.minimum(spans / _MODE_SPAN, 1e6), 0.0)
+            ** method.stages
+        )
     return ratios

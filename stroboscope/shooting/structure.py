@@ -80,7 +80,10 @@ class Structure:
         finest = 64 if model.size <= 12 else 16
         integral, spread = integral_and_spread(finest)
         for steps in (2, 8, 24):
-            if steps < finest and not (np.abs(integral_and_spread(steps)[0] - integral) > 0.02 * spread).any():
+            if (
+                steps < finest
+                and not (np.abs(integral_and_spread(steps)[0] - integral) > 0.02 * spread).any()
+            ):
                 return steps
         return finest
 
@@ -132,9 +135,14 @@ class Structure:
             # Every kind of pulse is probed, and each single pulse where that is cheap.
             kinds = np.unique(schedule.jumps, return_index=True)[1][::-1]
             others = random.permutation(len(schedule.jumps))[: 4000 // model.size**2]
-            pieces = np.concatenate([kinds, others[(schedule.jumps[others] > 0) & (len(others) > len(kinds))]])
+            pieces = np.concatenate(
+                [kinds, others[(schedule.jumps[others] > 0) & (len(others) > len(kinds))]]
+            )
             pieces = np.resize(pieces, max(len(pieces), len(_MAGNITUDES)))
-            start, length = random.uniform(0, 0.1, len(pieces)), random.uniform(0.8, 0.9, len(pieces))
+            start, length = (
+                random.uniform(0, 0.1, len(pieces)),
+                random.uniform(0.8, 0.9, len(pieces)),
+            )
             told = schedule.told[pieces] @ base
             clocks.append(np.stack([start * base[PERIOD], length * base[PERIOD], told], axis=1))
             clocks[-1] = np.column_stack([clocks[-1], np.full(len(pieces), base[PERIOD])])
@@ -146,7 +154,10 @@ class Structure:
         centre = np.full(model.size, 0.5 / model.size) if typical is None else typical
         centre = np.where(centre == 0, 0.01 * np.abs(centre).max() or 0.5, centre)
         shape = (len(clock), model.stages, 1 + len(model.delays), model.size)
-        spread = random.uniform(0.3, 1.0, shape) * np.resize(_MAGNITUDES, len(clock))[:, None, None, None]
+        spread = (
+            random.uniform(0.3, 1.0, shape)
+            * np.resize(_MAGNITUDES, len(clock))[:, None, None, None]
+        )
         self._states = centre * spread
         self._inputs = Inputs(clock[:, :3], np.concatenate(parameters), None)
 
