@@ -2,9 +2,11 @@
 
 from .branch import Branch, BranchEnd, Diagram
 from .curve import Curve, CurvePoint
+from .expansions import LakmecheArino, Rabinowitz
 from .orbit import Orbit, Source
 from .point import SpecialPoint
 from .profile import Profile
+from .sweep import Sweep
 from .trajectory import Attractor, Trajectory
 
 __all__ = [
@@ -14,9 +16,12 @@ __all__ = [
     "Curve",
     "CurvePoint",
     "Diagram",
+    "LakmecheArino",
     "Orbit",
     "Profile",
+    "Rabinowitz",
     "Source",
     "SpecialPoint",
+    "Sweep",
     "Trajectory",
 ]
