@@ -109,6 +109,13 @@ def as_solution(
     return replace(solution, totals=structure.conserved @ orbit.x0)
 
 
+def solution_at(point: SpecialPoint) -> tuple[Solution, Array]:
+    """The solution at a special point, and the direction of its parameter in theta."""
+    model = system_of(point.orbit, "This")._model
+    index = model.index(point.parameter)
+    return as_solution(point.orbit, [(index, *point.bounds)]), model.unit(index)
+
+
 def _mesh_of(orbit: Orbit, structure: Structure, theta: Array) -> Mesh | None:
     """The mesh that the orbit was solved on, unless its events have since been put in another order."""
     model, edges = structure.model, orbit._profile.edges

@@ -45,7 +45,7 @@ def find_orbit(
         )
         return checked_orbit(Solver(system), solution)
     except ConvergenceError as error:
-        raise _not_found("orbit", search, error) from None
+        raise not_found("orbit", search, error) from None
 
 
 def _unguided(search: Search, periods: int) -> Solution:
@@ -68,7 +68,7 @@ def disease_free_orbit(system: System, *, settings: Settings | None = None) -> O
     try:
         return checked_orbit(Solver(system), search.disease_free().solution)
     except ConvergenceError as error:
-        raise _not_found("disease-free orbit", search, error) from None
+        raise not_found("disease-free orbit", search, error) from None
 
 
 def find_orbits(
@@ -124,7 +124,7 @@ def _first_finds(search: Search) -> list[Solution]:
     return found
 
 
-def _not_found(what: str, search: Search, error: ConvergenceError) -> ConvergenceError:
+def not_found(what: str, search: Search, error: ConvergenceError) -> ConvergenceError:
     return ConvergenceError(
         f"No {what} was found at {described(search.model, search.system._theta)}: "
         f"{str(error).rstrip('.')}. Give a `guess` nearer to it (`simulate` shows where solutions "

@@ -16,7 +16,7 @@ from ..results import Curve, Orbit, SpecialPoint
 from ..results.point import NormalForm
 from ..shooting.newton import verified
 from ..shooting.system import System
-from .conversion import as_solution, checked_orbit
+from .conversion import as_solution, checked_orbit, solution_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,7 @@ class Solver:
     def normal_form(self, point: SpecialPoint) -> NormalForm:
         if point.multiplicity > 1:
             return NormalForm()
-        index = self.system._model.index(point.parameter)
-        solution = as_solution(point.orbit, [(index, *point.bounds)])
-        return normal_form(solution, point.kind, index, point._tangent, point._met)
+        return normal_form(*solution_at(point), point.kind, point._tangent, point._met)
 
     def r0(self, orbit: Orbit) -> float:
         from .thresholds import r0_near

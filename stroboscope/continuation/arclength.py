@@ -25,6 +25,8 @@ _TURN = 0.25
 # The corrector may move the prediction by about this share of the step.
 _CORRECTION = 0.05
 _SLACK = 1e-11
+# Refused steps, less a quarter for each good one, after which a branch is only creeping.
+_MOST_SETBACKS = 80
 
 
 @dataclass
@@ -81,9 +83,8 @@ class _Tracer:
 
     def run(self, tick: Callable[[], None]) -> BranchEnd:
         most = self.settings.max_points
-        for _ in range(10 * most + 100):
-            if len(self.leg.points) >= most:
-                break
+        setbacks = 0.0
+        while len(self.leg.points) < most:
             if self._leaving():
                 return self.stopped("bound", "the end of the range")
             try:
@@ -94,7 +95,11 @@ class _Tracer:
                     self.last_arc = None
                 if self.step < _SHORTEST:
                     return self.stopped("failed", f"{why}, however short the step")
+                setbacks += 1
+                if setbacks > _MOST_SETBACKS:
+                    return self.stopped("failed", f"{why}, again and again")
                 continue
+            setbacks = max(0.0, setbacks - 0.25)
             if end is not None:
                 return end
             tick()
@@ -250,8 +255,9 @@ class _Tracer:
             step *= min(2.0, head.problem.vanishing(head.z, predicted))
             predicted = predict(step)[0]
         point = self.watcher.landing(head, predicted)
-        point.position = head.position + step
-        self.leg.points.append(point)
+        if point is not head:
+            point.position = head.position + step
+            self.leg.points.append(point)
         return self.stopped(
             "negative", "it meets a branch with fewer states present, and would turn negative"
         )
@@ -259,10 +265,10 @@ class _Tracer:
     def _ending_at(self, point: Point) -> BranchEnd | None:
         """A closed curve turns back somewhere, so it is closed when a turning point comes again."""
         event, points = point.event, self.leg.points
+        if event is not None and event.final:
+            return self.stopped("joined", event.final)
         if event is None or not event.turning:
             return None
-        if event.met and event.kind != "BP":
-            return self.stopped("joined", "it joins the branch of half its period")
         for index, earlier in enumerate(points[:-2]):
             again = earlier.event is not None and earlier.event.kind == event.kind
             if again and point.problem.distance(point.z, earlier.problem, earlier.z) < 1e-5:

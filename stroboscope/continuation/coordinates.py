@@ -3,6 +3,9 @@
 z holds the nodes, one amplitude for each logged state, and the parameters. A logged state is its
 amplitude times the exponential of its nodes. The amplitude is linear, so it reaches exactly zero at
 a threshold; the nodes are logarithms, so the deepest trough keeps its relative accuracy.
+
+With delays the mesh *slides* as the parameters move the pulses' echoes. Newton's steps go with the
+mesh, but predictions and tangents are taken at the template's fixed places, where they are smooth.
 """
 
 from __future__ import annotations
@@ -43,6 +46,7 @@ class Coordinates:
     def _lay_out(self, template: Solution) -> None:
         self.template, self.weights = template, template.weights
         self.logged = np.flatnonzero(template.logged)
+        self.sliding = bool(template.model.delays and template.model.events)
         self.nodes = slice(0, template.nodes.size)
         self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
         self._share = 1 / max(1, np.count_nonzero(~template.zero) / 3)
@@ -76,7 +80,8 @@ class Coordinates:
         absent = template.logged & ~solution.logged & ~solution.nodes.any(axis=(0, 1))
         if solution.periods < template.periods:
             solution = solution.repeated(template.periods // solution.periods)
-        nodes = solution.in_coordinates(template.logged, template.zero).on(template.mesh).nodes
+        solution = solution.in_coordinates(template.logged, template.zero)
+        nodes = solution.carried(solution.nodes, template.mesh, template.places)
         nodes = np.where(absent, template.nodes, nodes)
         top = nodes.max(axis=(0, 1)) * template.logged
         z = np.concatenate(
@@ -168,12 +173,31 @@ class Coordinates:
 
     def _same_layout(self, other: Coordinates) -> bool:
         mine, theirs = self.template, other.template
-        return mine.mesh is theirs.mesh and (
-            mine.logged is theirs.logged or np.array_equal(mine.logged, theirs.logged)
+        return (
+            mine.mesh is theirs.mesh
+            and (not self.sliding or np.array_equal(mine.places, theirs.places))
+            and (mine.logged is theirs.logged or np.array_equal(mine.logged, theirs.logged))
         )
 
     def imported(self, other: Any, z: Array) -> Array:
-        return z if other is self or self._same_layout(other) else self.vector(other.solution(z))
+        if other is self or self._same_layout(other):
+            return z
+        count = len(self.bounds)
+        imported = self.vector(other.template.moved(other.solution(z).nodes))
+        imported[-count:] = z[-count:]
+        return imported
+
+    def anchored(self, z: Array) -> Self:
+        """The layout in which the nodes of the solution `z` lie where its own mesh has them."""
+        if not self.sliding or np.array_equal(self.theta(z), self.template.theta):
+            return self
+        other = copy.copy(self)
+        other.template = self.solution(z)
+        return other
+
+    def slide(self, z: Array, local: Linearization) -> Array:
+        """The change of z that comes from the mesh alone, for a unit change of `local`'s parameter."""
+        return self.directions(z, local.slide()[None], np.zeros((1, len(self.bounds))))[0]
 
     def imported_direction(self, other: Any, z: Array, direction: Array) -> Array:
         if other is self or self._same_layout(other):

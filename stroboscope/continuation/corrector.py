@@ -74,6 +74,7 @@ def correct(
                 point = point.on(following)
             z, tangent, local = newton(following, point.z, normal, strictness)
             tangent = point.tangent if tangent is None else tangent
+            following = following.anchored(z)
             point = Point(following, z, tangent, None)
             following, accurate = following.adapted(z, local, attempt)
             if accurate:

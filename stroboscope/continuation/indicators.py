@@ -37,6 +37,26 @@ def crossing(exponents: Array, sign: int) -> float:
     return side * float(distances[:4].prod())
 
 
+def critical_pair(exponents: Array) -> tuple[int, int]:
+    """The complex pair, or the two real multipliers of one sign, whose product is nearest 1."""
+    sums = exponents[:, None] + exponents
+    real = np.abs(np.sin(sums.imag / 2)) < 1e-9
+    # Past a resonance the pair is real; two real multipliers far from it are a mere neutral saddle.
+    apart = np.abs(exponents.real[:, None] - exponents.real)
+    cost = np.where(
+        real & (np.arange(len(sums))[:, None] < np.arange(len(sums))),
+        np.abs(sums.real) + 0.1 * apart,
+        np.inf,
+    )
+    first, second = np.unravel_index(cost.argmin(), cost.shape)
+    return int(first), int(second)
+
+
+def pair_crossing(exponents: Array) -> float:
+    """Zero where the critical pair lies on the unit circle, and smooth as that pair turns real."""
+    return float(exponents[list(critical_pair(exponents))].real.mean())
+
+
 def ranked_growth(exponents: Array, rank: int) -> float:
     """The growth of the multiplier of this rank by modulus, which is continuous whatever its kind."""
     return (

@@ -63,7 +63,8 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
         if width is not None:
             arc = _narrowed(arc, test, u, width, refine=len(values) == 2)
     point, misfit = arc.interpolated(u)
-    if misfit > 10 * arc.problem.tolerance:
+    # Interpolation is rough across a kink that slides along the orbit.
+    if misfit > (1e-3 if arc.problem.sliding else 10 * arc.problem.tolerance):
         raise Rejected("two branches pass close by each other")
     return point, abs(values[-1] - values[-2]) / 16
 

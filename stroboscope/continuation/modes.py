@@ -76,6 +76,13 @@ def null_fields(local: Linearization, exponent: complex, count: int = 1) -> Arra
     return fields / np.abs(fields).max(axis=(1, 2, 3), keepdims=True)
 
 
+def moving_null_field(local: Linearization) -> Array:
+    """At a BP: a change of the orbit that goes with a unit change of the parameter."""
+    columns, rows = borders(local, 1)
+    none = np.zeros((1, 1))
+    return local.bordered(columns, rows, none, -local.drift[..., None], none)[0][..., 0]
+
+
 def invading_mode(local: Linearization, states: Array) -> Array | None:
     """The mode of multiplier 1 in which `states` are positive; `None` if it is negative anywhere."""
     field = null_fields(local, 0)[0]

@@ -120,11 +120,12 @@ class Reduction:
         return self.local.solution.start_change(self.local.unscaled(field))
 
 
-def normal_form(solution: Solution, kind: str, index: int, tangent: Array, met: bool) -> NormalForm:
+def normal_form(
+    solution: Solution, direction: Array, kind: str, tangent: Array, met: bool
+) -> NormalForm:
     """The criticality and the slope at a simple point. `tangent` is that of the point's own branch."""
     if kind == "LP":
         return NormalForm()
-    direction = solution.model.unit(index)
     try:
         with np.errstate(all="ignore"):
             reduction = Reduction(solution, kind, direction)
@@ -145,7 +146,8 @@ def normal_form(solution: Solution, kind: str, index: int, tangent: Array, met: 
 def _transcritical(reduction: Reduction, direction: Array, tangent: Array) -> NormalForm:
     local = reduction.local
     if local is reduction.host:
-        change = local.scaled(tangent[:-1].reshape(local.solution.nodes.shape)) / tangent[-1]
+        change = tangent[:-1].reshape(local.solution.nodes.shape) / tangent[-1]
+        change = local.scaled(change + local.slide())
     else:
         change = reduction.response(direction)
     linear = reduction.split(reduction.mixed(change, direction))[1].real

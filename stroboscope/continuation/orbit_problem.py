@@ -36,10 +36,13 @@ class OrbitLocal:
         rhs = np.zeros((*linear.residual.shape, 2))
         np.negative(linear.residual, out=rhs[..., 0])
         row = problem.row(z, normal, linear)[None]
-        fields, moves = linear.bordered(linear.drift[..., None], row, normal[-1:, None], rhs, _TAIL)
-        step, tangent = problem.directions(
-            z, linear.unscaled(fields.transpose(3, 0, 1, 2)), moves.T
-        )
+        slide = problem.slide(z, linear) if problem.sliding else None
+        corner = normal[-1:, None] if slide is None else normal[-1:, None] - normal @ slide
+        fields, moves = linear.bordered(linear.drift[..., None], row, corner, rhs, _TAIL)
+        changes = linear.unscaled(fields.transpose(3, 0, 1, 2))
+        step, tangent = problem.directions(z, changes, moves.T)
+        if slide is not None:
+            tangent -= slide * tangent[-1]
         size = np.abs(fields[..., 0]).max(initial=abs(moves[0, 0]) / problem.spans(z)[-1])
         return step, tangent, size
 
@@ -66,11 +69,13 @@ class OrbitProblem(Coordinates):
             return correct(self, z, normal, normal, TIGHT)
 
     def fitted(self, z: Array) -> Self:
-        if not self.template.model.delays or self.template.mesh is None:
+        if not self.sliding:
             return self
         solution = self.solution(z)
-        refitted = solution.refitted()
-        return self if refitted is solution else self.like(refitted)
+        refitted = solution.refitted(self.template.edges)
+        if refitted is solution and np.array_equal(solution.places, self.template.places):
+            return self
+        return self.like(refitted)
 
     def adapted(self, z: Array, local: Any, attempt: int) -> tuple[Self, bool]:
         if attempt < 4 and (fitted := self.fitted(z)) is not self:
@@ -123,7 +128,7 @@ class OrbitProblem(Coordinates):
             z = point.z.copy()
             z[-count:] += point.tangent[-count:] * share / pace.max()
             solution = self.solution(z)
-            reordered = solution.refitted(keep_schedule=False)
+            reordered = solution.refitted()
             if reordered is not solution:
                 solved = solve(reordered).solution
                 try:

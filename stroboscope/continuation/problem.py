@@ -55,6 +55,9 @@ class Problem(Protocol):
     def fitted(self, z: Array) -> Any:
         """A problem whose layout is valid at the predicted `z`."""
 
+    def anchored(self, z: Array) -> Any:
+        """The problem that the solution `z` belongs to, if Newton's method has moved the layout."""
+
     def adapted(self, z: Array, local: Any, attempt: int) -> tuple[Any, bool]:
         """The problem to go on with from the solution `z`, and whether this one was accurate."""
 
@@ -87,6 +90,7 @@ class Event:
     precision: the estimated error of the first parameter.
     turning: the curve turns back in its last parameter here.
     met: the curve has reached this point from the side, along the branch that is born here.
+    final: why the curve ends here, if it does.
     """
 
     kind: str
@@ -94,6 +98,7 @@ class Event:
     precision: float = 0.0
     turning: bool = False
     met: bool = False
+    final: str = ""
 
 
 @dataclass(eq=False)

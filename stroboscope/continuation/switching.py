@@ -14,7 +14,7 @@ from ..shooting.solution import Solution
 from .coordinates import Range
 from .corrector import TIGHT, correct, length
 from .indicators import adjacent, joined, movement
-from .modes import awakened, borders, critical_exponent, invading_mode, null_fields
+from .modes import awakened, critical_exponent, invading_mode, moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Event, Point, Rejected
 
@@ -142,11 +142,7 @@ def _cross(
     changes, moves = local.unscaled(null_fields(local, exponent, count).real), np.zeros((count, 1))
     if event.met and event.kind == "BP":
         # The mode is the way that the branch came. The other branch is the one that moves the parameter.
-        columns, rows = borders(local, 1)
-        field = local.bordered(
-            columns, rows, np.zeros((1, 1)), -local.drift[..., None], np.zeros((1, 1))
-        )[0]
-        changes, moves = local.unscaled(field[..., 0])[None], np.ones((1, 1))
+        changes, moves = local.unscaled(moving_null_field(local))[None], np.ones((1, 1))
     doubles = event.kind == "PD"
     template = solution.repeated(2) if doubles else solution
     problem = OrbitProblem(template, span)

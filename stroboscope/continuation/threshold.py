@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,10 @@ def land(point: Point, predicted: Array) -> Point:
     It is located on the branch without those states, where it is a regular zero of their exponent.
     """
     problem = point.problem
-    solution = problem.solution(predicted)
-    fading = np.zeros_like(solution.logged)
-    fading[problem.logged] = predicted[problem.amplitudes] < 0.3 * point.z[problem.amplitudes]
-    zero = solution.structure.invariant(solution.zero | fading)
-    if not (zero & fading).any():
-        raise Rejected("a positive state would turn negative")
+    solution, fading = faded(point, predicted)
     step = length(problem.metric(point.z), predicted - point.z)
     leeway = (0.1 * step + 1e-9) * problem.spans(point.z)[-1]
-    landed, precision = _invasion_zero(
-        problem, solution.in_coordinates(solution.logged & ~zero, zero), fading, leeway
-    )
+    landed, precision = _invasion_zero(problem, solution, fading, leeway)
     _, _, lo, hi = problem.bounds[0]
     if not lo - 1e-9 * (hi - lo) <= landed.value <= hi + 1e-9 * (hi - lo):
         raise Rejected("the threshold lies outside the range")
@@ -52,6 +46,18 @@ def land(point: Point, predicted: Array) -> Point:
         raise Rejected("the branch bends before it reaches the threshold")
     landed.event = Event("BP", int(critical), precision, met=True)
     return landed
+
+
+def faded(point: Point, predicted: Array) -> tuple[Solution, Array]:
+    """`predicted` with the states that fade on the way there held at zero, and which they are."""
+    problem = point.problem
+    solution = problem.solution(predicted)
+    fading = np.zeros_like(solution.logged)
+    fading[problem.logged] = predicted[problem.amplitudes] < 0.3 * point.z[problem.amplitudes]
+    zero = solution.structure.invariant(solution.zero | fading)
+    if not (zero & fading).any():
+        raise Rejected("a positive state would turn negative")
+    return solution.in_coordinates(solution.logged & ~zero, zero), fading
 
 
 def _invasion_zero(
@@ -101,8 +107,6 @@ def halved_period(point: Point) -> Point:
     except ConvergenceError as error:
         raise Rejected(str(error)) from None
     halved = point.problem.like(parent).point(parent)
-    halved.position, halved.event = (
-        point.position,
-        Event("PD", 1, point.event.precision, True, True),
-    )
+    halved.position = point.position
+    halved.event = replace(point.event, kind="PD", final="it joins the branch of half its period")
     return halved

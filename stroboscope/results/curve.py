@@ -15,8 +15,8 @@ from .table import Columns, Summary, Tabular, columns_of
 class CurvePoint:
     """A point of codimension two.
 
-    kind: "CP" (cusp), "CC" (change of criticality), "R1" to "R4" (strong resonance), "BT"
-    (Bogdanov-Takens) or "ZP" (a further multiplier or eigenvalue becomes critical).
+    kind: "CP" (cusp), "CC" (change of criticality), "R1" to "R4" (strong resonance) or "BT"
+    (Bogdanov-Takens).
     value, second_value: the curve's first and second parameter there.
     """
 

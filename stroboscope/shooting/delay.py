@@ -80,6 +80,18 @@ class DelayLinearization(PeriodicLinearization):
             self._past(self.method.derivative @ (nodes - nodes[:, :1]), exponent) * speed[..., None]
         )
 
+    def slide(self) -> Array:
+        solution, mesh = self.solution, self.mesh
+        rates = self.model.times(solution.theta, self.direction)[1]
+        edges, speeds = mesh.edges @ solution.base, mesh.edges @ rates
+        # An edge that keeps its share of its piece does not slide.
+        ends = np.append(True, mesh.ends_piece)
+        speeds = speeds - np.interp(solution.places, solution.places[ends], speeds[ends])
+        at_nodes = speeds[:-1, None] + np.diff(speeds)[:, None] * self.method.nodes
+        lengths = np.diff(edges)[:, None]
+        shares = np.divide(at_nodes, lengths, out=np.zeros_like(at_nodes), where=lengths != 0)
+        return self.method.derivative @ (solution.nodes - solution.nodes[:, :1]) * shares[..., None]
+
     def _through_delays(self, past: Array) -> Array:
         """The change of the kernel's output that a change of the delayed states causes."""
         size = self.model.size

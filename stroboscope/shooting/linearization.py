@@ -91,6 +91,10 @@ class Linearization(ABC):
         empty = np.moveaxis(nothing, -1, 0), np.zeros((0, 0))
         return self.bordered(nothing, *empty, rhs[..., None], np.zeros((0, 1)), exponent)[0][..., 0]
 
+    def slide(self) -> Array:
+        """The change of the nodes as a unit step along `direction` slides the mesh under the orbit."""
+        return np.zeros_like(self.solution.nodes)
+
     def unscaled(self, field: Array) -> Array:
         """A field as a change of the solution's nodes."""
         if isinstance(self.free, slice):

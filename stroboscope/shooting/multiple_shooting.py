@@ -7,7 +7,7 @@ Single shooting is the case of one segment.
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .step_errors import tangent_errors, unresolved_modes
 
 # Multipliers below exp(-20) need no relative accuracy.
 _NEGLIGIBLE = -20.0
+_MOST_SHIFT = 3.0
 
 
 class ShootingLinearization(PeriodicLinearization):
@@ -68,6 +69,11 @@ class ShootingLinearization(PeriodicLinearization):
     def spectrum(self, rate: float | None = None) -> Spectrum:
         return Spectrum([self._free_exponents, *(e for e, _ in self._invasions)], self._held)
 
+    def monodromy(self) -> Array:
+        """The Jacobian of the period map in the solution's own coordinates."""
+        scale = self.scale[0, 0]
+        return reduce(np.matmul, self._tangents[1][::-1]) * scale[:, None] / scale
+
     def errors(self) -> Array:
         tolerance = self.solution.settings.tolerance
         # A step's end is far more accurate than its inside: the error there is the estimate squared.
@@ -112,14 +118,25 @@ class ShootingLinearization(PeriodicLinearization):
             errors = tails / (0.1 * allowance * np.maximum(1, np.abs(integrals[:, -1]) * 1e-3))
             return logarithms(np.sign(factors).prod(keepdims=True), size), errors
         # Taking out each step's leading growth rate leaves only the change of shape to resolve.
+        # That also magnifies the errors of the lesser multipliers, so it is done only as far as
+        # they can bear. With two states it always can: the determinant gives the second exactly.
+        size = jacobians.shape[-1]
         means = np.tensordot(method.weights[1:], jacobians[:, :-1], (0, 1))
         shifts = np.linalg.eigvals(means).real.max(axis=1)
-        jacobians = jacobians.copy()
-        jacobians[:, :-1] -= shifts[:, None, None, None] * np.eye(jacobians.shape[-1])
-        tangents, products = _tangent_chain(method, jacobians)
-        ringing = unresolved_modes(method, jacobians[:, method.stages // 2])
+        if size > 2:
+            shifts -= max(0.0, shifts.sum() - _MOST_SHIFT) / len(shifts)
+        shifted = jacobians.copy()
+        shifted[:, :-1] -= shifts[:, None, None, None] * np.eye(size)
+        tangents, products = _tangent_chain(method, shifted)
+        ringing = unresolved_modes(method, shifted[:, method.stages // 2])
         errors = np.maximum(tangent_errors(method, tangents, True) / allowance, ringing)
-        return product_exponents(products) + shifts.sum(), errors
+        exponents = product_exponents(products) + shifts.sum()
+        if size == 2 and exponents[0].real - exponents[1].real > 1:
+            factors = np.linalg.det(jacobians[:, -1])
+            volume = np.log(np.maximum(np.abs(factors), 1e-300)).sum() + np.einsum("kii->", means)
+            sign = np.sign(factors).prod(keepdims=True) * np.cos(exponents[0].imag)
+            exponents[1] = logarithms(sign, volume - exponents[0].real)[0]
+        return exponents, errors
 
 
 def stage_solutions(method: Radau, jacobians: Array, forcings: Array) -> Array:

@@ -71,8 +71,9 @@ class Solution:
         """The times between steps."""
         return np.zeros(2) if self.mesh is None else self.mesh.edges @ self.base
 
-    @property
+    @cached_property
     def places(self) -> Array:
+        """Each edge as the number of its piece plus the share of it."""
         return np.arange(2.0) if self.mesh is None else self.mesh.places(self.base)
 
     @property
@@ -120,31 +121,36 @@ class Solution:
             return self
         return replace(self, mesh=mesh, nodes=self.carried(self.nodes, mesh))
 
-    def carried(self, field: Array, mesh: Mesh | None) -> Array:
-        """`field`, given at this solution's nodes, at the nodes of `mesh`."""
-        if mesh is self.mesh or mesh is None or self.mesh is None:
+    def carried(self, field: Array, mesh: Mesh | None, places: Array | None = None) -> Array:
+        """`field`, given at this solution's nodes, at the nodes of `mesh` when that is at `places`."""
+        if mesh is None or self.mesh is None:
             return field
         if mesh.skeleton.schedule.same_as(self.mesh.skeleton.schedule):
-            old, new = self.places, mesh.places(self.base)
+            old, new = self.places, mesh.places(self.base) if places is None else places
         else:
             old, new = self.edges, mesh.edges @ self.base
+        if old is new or np.array_equal(old, new):
+            return field
         return radau.resample(np.maximum.accumulate(old), field, new, self.model.stages)
 
     def halved(self) -> Solution:
         """On a mesh twice as fine."""
         return self if self.mesh is None else self.on(self.mesh.split(2))
 
-    def refitted(self, keep_schedule: bool = True) -> Solution:
-        """On a mesh that holds the breakpoints of this theta; itself, if its mesh does."""
-        if self.mesh is None or (keep_schedule and not self.model.delays):
+    def refitted(self, density: Array | None = None) -> Solution:
+        """On a mesh that holds the breakpoints of this theta; itself, if its mesh does.
+
+        With `density`, the edges of a mesh to imitate, the order of the pulses stays as it is.
+        """
+        if self.mesh is None:
             return self
         old = self.mesh.skeleton
         new = Skeleton.at(
-            self.model, self.theta, old.periods, old.schedule if keep_schedule else None
+            self.model, self.theta, old.periods, None if density is None else old.schedule
         )
         if np.array_equal(new.edges, old.edges) and new.schedule.same_as(old.schedule):
             return self
-        return self.on(mesh_like(new, self.base, self.edges))
+        return self.on(mesh_like(new, self.base, self.edges if density is None else density))
 
     def repeated(self, times: int) -> Solution:
         """The same orbit, gone through `times` times."""

@@ -1,0 +1,173 @@
+"""Watching a two-parameter curve for turning points, cusps, resonances and changes of criticality."""
+
+from __future__ import annotations
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..inputs import Array
+from ..results import Profile
+from ..roots import find_root
+from ..shooting.newton import solve
+from .arclength import Leg
+from .corrector import Arc, axis, length
+from .indicators import critical_pair, movement
+from .normal_forms import Reduction
+from .problem import Event, Point, Rejected
+from .threshold import faded
+
+# The cosine of the critical pair's angle at each strong resonance.
+_RESONANCES = {"R1": 1.0, "R2": -1.0, "R3": -0.5, "R4": 0.0}
+# Marks a point at which the second parameter turns back. It is no bifurcation.
+TURN = "turn"
+_LAST_STEP = 0.01
+
+
+class CurveWatcher:
+    """The engine's watcher for a `CurveProblem`."""
+
+    def __init__(self) -> None:
+        self._known: WeakKeyDictionary[Point, dict[str, float]] = WeakKeyDictionary()
+        self._compass: list[Array] = []
+
+    def strain(self, first: Point, second: Point) -> float:
+        block = first.observed.block
+        return (
+            movement(
+                first.observed.spectrum.exponents[block], second.observed.spectrum.exponents[block]
+            )
+            / 0.6
+        )
+
+    def landing(self, point: Point, predicted: Array) -> Point:
+        """The curve meets a threshold curve. Its equations are singular there, so once it is near
+        enough for the prediction to be accurate, the prediction is its end."""
+        if length(point.problem.metric(point.z), predicted - point.z) > _LAST_STEP:
+            raise Rejected("a positive state would turn negative")
+        try:
+            solution = solve(faded(point, predicted)[0]).solution
+        except ConvergenceError as error:
+            raise Rejected(str(error)) from None
+        problem = point.problem.like(solution)
+        z = problem.vector(solution)
+        return Point(problem, z, axis(z, -1), problem.linearize(z).observe())
+
+    def review(self, leg: Leg) -> None:
+        pass
+
+    def inside(self, arc: Arc) -> list[Point]:
+        found = []
+        if arc.problem.kind == "LP":
+            self._compass.clear()
+            self._known.clear()
+        before, after = self._tests(arc.first), self._tests(arc.second)
+        for kind in before:
+            if before[kind] * after[kind] < 0 and (point := self._located(arc, kind)) is not None:
+                found.append(point)
+        found.sort(key=lambda point: point.position)
+        # The curve turns back at a cusp, and an end hides all that lies past it.
+        marks = [point for point in found if point.event and point.event.kind != TURN]
+        found = [
+            p
+            for p in found
+            if p in marks or all(abs(p.position - m.position) > 1e-6 for m in marks)
+        ]
+        arc.problem.remember(arc.second.z)
+        return found
+
+    def _tests(self, point: Point) -> dict[str, float]:
+        if point not in self._known:
+            self._known[point] = {
+                kind: _test(point, kind, self._compass) for kind in _kinds(point.problem)
+            }
+        return self._known[point]
+
+    def _located(self, arc: Arc, kind: str) -> Point | None:
+        ends = self._tests(arc.first)[kind], self._tests(arc.second)[kind]
+        last: list[Any] = []
+
+        def value(u: float) -> float:
+            last[:] = [point := arc.sample(u), np.nan_to_num(_test(point, kind, self._compass))]
+            return last[1]
+
+        value(find_root(value, 0.0, 1.0, *ends, 1e-6 if kind == TURN else 1e-9).place)
+        point, remainder = last
+        # A coefficient also changes sign through infinity, at a resonance, which has its own test.
+        if abs(remainder) > 1e-3 * max(map(abs, ends)):
+            return None
+        problem = point.problem
+        if kind == "resonance":
+            kind = "R2" if problem.kind == "PD" else "R1" if problem.rate is None else "BT"
+        elif kind == "R1" and problem.rate is not None:
+            kind = "BT"
+        ends_curve = problem.kind in ("NS", "HB") and kind in ("R1", "R2", "BT")
+        point.event = Event(
+            kind, turning=kind in (TURN, "CP"), final="it ends at " + kind if ends_curve else ""
+        )
+        return point
+
+
+def _kinds(problem: Any) -> list[str]:
+    if problem.kind in ("NS", "HB"):
+        return [TURN, "CC", *(_RESONANCES if problem.kind == "NS" else ["R1"])]
+    return [TURN, "CP" if problem.kind == "LP" else "CC", *["resonance"] * (problem.block == 0)]
+
+
+def _test(point: Point, kind: str, compass: list[Array]) -> float:
+    problem = point.problem
+    exponents = point.observed.spectrum.exponents[problem.block]
+    if kind == TURN:
+        slope = (
+            point.tangent[-1]
+            / problem.spans(point.z)[-1]
+            / length(problem.metric(point.z), point.tangent)
+        )
+        return slope if abs(slope) > 1e-7 else 0.0
+    if kind in _RESONANCES:
+        return (
+            float(np.exp(exponents[list(critical_pair(exponents))]).real.mean()) - _RESONANCES[kind]
+        )
+    if kind == "resonance":
+        # A second multiplier joins the critical one: the product over all the others changes sign.
+        sign = -1 if problem.kind == "PD" else 1
+        multipliers = np.exp(np.minimum(exponents.real, 40) + 1j * exponents.imag)
+        gaps = (1 - sign * multipliers) / (1 + np.abs(multipliers))
+        # The critical gap is zero, so the sum of the two least is the second, even as they merge.
+        gaps = gaps[np.argsort(np.abs(gaps))]
+        return (
+            float((gaps[:2].sum() * np.exp(1j * np.angle(gaps[2:]).sum())).real)
+            if len(gaps) > 1
+            else 1.0
+        )
+    return _coefficient(point, kind, compass)
+
+
+def _coefficient(point: Point, kind: str, compass: list[Array]) -> float:
+    """The leading nonlinear coefficient of the normal form; NaN where there is none."""
+    problem = point.problem
+    solution = problem.solution(point.z)
+    try:
+        reduction = Reduction(solution, problem.kind, solution.model.unit(problem.indices[0]))
+        if kind == "CP":
+            return reduction.quadratic[0] * _orientation(reduction, compass)
+        if reduction.invaders is not None:
+            return reduction.quadratic[0]
+        if problem.kind == "BP" and not reduction.quadratic[1]:
+            return np.nan
+        return reduction.cubic[0]
+    except np.linalg.LinAlgError:
+        return np.nan
+
+
+def _orientation(reduction: Reduction, compass: list[Array]) -> float:
+    """A mode's sign is arbitrary. Within one step it is set by the first mode seen, the `compass`."""
+    solution = reduction.local.solution
+    mode = Profile(
+        solution.profile.edges, reduction.field, np.zeros(1, dtype=bool), solution.profile.pulsed
+    )
+    samples = mode(solution.edges[-1] * (np.arange(16) + 0.381966) / 16)
+    compass.append(samples)
+    return float(np.sign(np.sum(samples * compass[0])))

@@ -1,0 +1,156 @@
+"""A special point in two parameters, as an extended system for the engine.
+
+The orbit's equations get one more: the test function of the point's kind is zero. Their solutions
+at one z form a plane, so Newton's method needs the test function's slope along just that plane.
+Difference quotients give it; the residual, and hence the curve, is exact all the same.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..inputs import Array
+from ..shooting.floquet import Spectrum
+from ..shooting.linearization import Linearization
+from ..shooting.newton import linearize
+from ..shooting.solution import Solution
+from .coordinates import Range
+from .indicators import crossing, pair_crossing
+from .modes import borders, critical_exponent
+from .orbit_problem import OrbitProblem
+
+_DIFFERENCE = 1e-7
+
+
+@dataclass(frozen=True)
+class CurveView:
+    """What is seen at a point of a curve."""
+
+    spectrum: Spectrum
+    block: int
+
+    @property
+    def unstable(self) -> list[int]:
+        """The counts of unstable multipliers, without the critical ones."""
+        return [int(np.count_nonzero(block.real > 1e-6)) for block in self.spectrum.exponents]
+
+
+class CurveProblem(OrbitProblem):
+    """`kind` is that of the point; `block` says which states' multiplier is critical."""
+
+    def __init__(self, template: Solution, kind: str, first: Range, second: Range) -> None:
+        super().__init__(template, first, second)
+        self.kind = kind
+        self.block = critical_exponent(linearize(template), kind)[1][-1]
+        # Where two branches of present states cross, the orbit's equations alone lose rank.
+        self.unfolded = kind == "BP" and self.block == 0
+
+    def linearize(self, z: Array) -> Any:
+        return CurveLocal(self, z)
+
+    def conditions(self, linear: Linearization) -> Array:
+        """What is zero on the curve, besides the orbit's equations."""
+        if self.unfolded:
+            return _branching_conditions(linear)
+        exponents = linear.spectrum(self.rate).exponents[self.block]
+        if self.kind in ("NS", "HB"):
+            return np.array([pair_crossing(exponents)])
+        if self.block and self.kind == "BP":
+            return np.array([exponents.real[np.abs(exponents).argmin()]])
+        return np.array([crossing(exponents, -1 if self.kind == "PD" else 1)])
+
+
+class CurveLocal:
+    """The extended residual and its Jacobian at one z."""
+
+    def __init__(self, problem: CurveProblem, z: Array) -> None:
+        self.problem, self.z = problem, z
+        self._first, self._second = map(problem.template.model.unit, problem.indices)
+        self.linear = linearize(problem.solution(z), self._first)
+
+    @cached_property
+    def _conditions(self) -> Array:
+        return self.problem.conditions(self.linear)
+
+    @cached_property
+    def _along_second(self) -> Linearization:
+        return linearize(self.linear.solution, self._second)
+
+    @property
+    def misfit(self) -> float:
+        return float(np.abs(self.linear.residual).max(initial=np.abs(self._conditions).max()))
+
+    def observe(self) -> CurveView:
+        return CurveView(self.linear.spectrum(self.problem.rate), self.problem.block)
+
+    def solve(self, normal: Array) -> tuple[Array, Array, float]:
+        problem, linear, z = self.problem, self.linear, self.z
+        fields, moves = self._plane()
+        vectors = problem.directions(z, linear.unscaled(fields), moves[:, :2])
+        sizes = np.maximum(
+            np.abs(fields).max(axis=(1, 2, 3), initial=0.0),
+            np.abs(moves[:, :2] / problem.spans(z)).max(axis=1),
+        )
+        slopes = np.array([self._slope(vector, size) for vector, size in zip(vectors, sizes)]).T
+        fixed = vectors
+        if problem.sliding:
+            slides = [problem.slide(z, each) for each in (linear, self._along_second)]
+            fixed = vectors - moves[:, :2] @ slides
+        system = np.vstack([slopes, fixed @ normal])
+        system[:-1, 0] += self._conditions
+        rhs = np.stack([-system[:, 0], np.arange(len(system)) == len(system) - 1], axis=1)
+        weights = np.vstack([[1.0, 0.0], np.linalg.solve(system[:, 1:], rhs)]).T
+        step, tangent = weights[0] @ vectors, weights[1] @ fixed
+        move = weights[0] @ moves
+        size = np.abs(np.tensordot(weights[0], fields, 1)).max(
+            initial=np.abs(move[:2] / problem.spans(z)).max()
+        )
+        if problem.unfolded and size < 1e-8 and abs(move[2]) > 1e-6:
+            raise ConvergenceError("the two branches part here, so the BP exists no more")
+        return step, tangent, size
+
+    def _plane(self) -> tuple[Array, Array]:
+        """One solution of the linearised orbit equations, then a basis of their null space."""
+        problem, linear = self.problem, self.linear
+        spans = np.array([*problem.spans(self.z), 1.0])[: 2 + problem.unfolded]
+        drifts = [linear.drift, self._along_second.drift]
+        columns = (
+            np.stack(drifts + [borders(linear, 1)[0][..., 0]] * problem.unfolded, axis=-1) * spans
+        )
+        count = len(spans)
+        # The parameters serve as coordinates of the plane, except along a mode with multiplier 1.
+        rows, corner = np.zeros((count, *linear.residual.shape)), np.eye(count)
+        if problem.kind in ("LP", "BP") and not problem.block:
+            rows[0], corner[0, 0] = borders(linear, 1)[1][0], 0.0
+            if problem.unfolded:
+                corner[2] = 1, 0, 0
+            else:
+                corner[1] = 0.6, 0.8
+        rhs = np.zeros((*linear.residual.shape, count + 1))
+        rhs[..., 0] = -linear.residual
+        fields, moves = linear.bordered(columns, rows, corner, rhs, np.eye(count, count + 1, 1))
+        return np.moveaxis(fields, -1, 0), moves.T * spans
+
+    def _slope(self, vector: Array, size: float) -> Array:
+        if size < 1e-14:
+            return np.zeros_like(self._conditions)
+        step = _DIFFERENCE / size
+        _, index, lo, hi = max(
+            self.problem.bounds, key=lambda b: abs(vector[b.index_in_z]) / (b.hi - b.lo)
+        )
+        if not lo <= self.z[index] + step * vector[index] <= hi:
+            step = -step
+        nearby = linearize(self.problem.solution(self.z + step * vector), self._first)
+        return (self.problem.conditions(nearby) - self._conditions) / step
+
+
+def _branching_conditions(linear: Linearization) -> Array:
+    """Two numbers that vanish where the Jacobian in the state and the first parameter loses rank."""
+    columns, rows = borders(linear, 1)
+    rhs = np.stack([0 * linear.drift, linear.drift], axis=-1)
+    return linear.bordered(columns, rows, np.zeros((1, 1)), rhs, np.array([[1.0, 0.0]]))[1][0]
