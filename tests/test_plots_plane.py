@@ -96,7 +96,7 @@ def test_a_heat_map_sorts_its_grid_and_marks_the_failed_cell(x):
     expected = np.ma.masked_equal(np.outer([1, 100], [1, 2, 3]), 3)
     assert mesh.get_array().tolist() == (expected if x == "p" else expected.T).tolist()
     cell = failed.get_paths()[0].get_extents().get_points()
-    assert cell[:, :: 1 if x == "p" else -1] == pytest.approx(np.array([[2.5, 0.1], [3.5, 10]]))
+    assert cell[:, :: 1 if x == "p" else -1] == pytest.approx(np.array([[2.5, 1], [3, 10]]))
     assert mesh.colorbar.ax.get_ylabel() == "$R_{0}$"
 
 

@@ -68,9 +68,10 @@ def heatmap(
     norm = LogNorm() if log_color else None
     # As vectors, the cells show seams in most PDF viewers.
     mesh = ax.pcolormesh(x_edges, y_edges, shown, cmap=colours, norm=norm, rasterized=True)
-    ax.figure.colorbar(
-        mesh, ax=ax, label=title_of(field) if callable(field) else symbol(field or "")
-    )
+    title = title_of(field) if callable(field) else symbol(field or "")
+    bar = ax.figure.colorbar(mesh, ax=ax, label=title)
+    if log_color:
+        style.plain_log_ticks(bar.ax.yaxis, values[values > 0])
     if heights and min(shown.shape) > 1 and shown.count():
         lines = ax.contour(xs, ys, shown, levels=heights, colors="black", linewidths=0.9)
         lines.set_path_effects([withStroke(linewidth=2.2, foreground="white")])
@@ -108,6 +109,8 @@ def _cells(axis: Axis, name: str, values: Array, log: bool) -> tuple[Array, Arra
     places = scale.transform(centres)
     if len(places) == 1:
         axis.set_ticks(centres)
-    halves = np.diff(places) / 2 if len(places) > 1 else np.array([abs(places[0]) / 2 or 0.5])
-    edges = np.concatenate([places[:1] - halves[0], (places[1:] + places[:-1]) / 2])
-    return order, centres, scale.inverted().transform(np.append(edges, places[-1] + halves[-1]))
+        edges = places + np.array([-0.5, 0.5]) * (abs(places[0]) or 1)
+    else:
+        # The outer cells stop at the grid's ends, beyond which a parameter may have no meaning.
+        edges = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
+    return order, centres, scale.inverted().transform(edges)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 
 from ..errors import ModelError
 from ..inputs import Array, known_name
@@ -75,6 +75,7 @@ def scale(axis: Axis, log: bool, data: Iterable[Array]) -> None:
         return
     if (values > 0).all():
         set_scale("log")
+        plain_log_ticks(axis, sizes)
         return
     least = min(sizes.min(), getattr(axis.get_transform(), "linthresh", np.inf))
     low = max(np.floor(np.log10(least)), _LEAST_DECADE)
@@ -85,6 +86,15 @@ def scale(axis: Axis, log: bool, data: Iterable[Array]) -> None:
     axis.set_major_locator(FixedLocator([*(-tick for tick in reversed(ticks)), 0, *ticks]))
     between = np.outer(ticks[:-1], np.arange(2, 10)) if len(ticks) > high - low else np.empty(0)
     axis.set_minor_locator(FixedLocator(np.append(-between, between).tolist()))
+
+
+def plain_log_ticks(axis: Axis, values: Array) -> None:
+    """On a short log axis write 0.2, 0.5, 1, 2 in place of a few powers of ten."""
+    low, high = values.min(), values.max()
+    if low >= 1e-3 and high <= 1e4 and high <= 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def key(ax: Axes, label: str, **look: Any) -> None:
