@@ -139,7 +139,7 @@ def _cells(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, Mapping):
         for key, entry in value.items():
             yield from _cells(entry, f"{name}_{key}" if name else str(key))
-    elif isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         for key, entry in enumerate(value):
             yield from _cells(entry, f"{name or 'value'}_{key}")
 
