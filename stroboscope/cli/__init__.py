@@ -1,0 +1,5 @@
+"""The `stroboscope` command."""
+
+from .running import main
+
+__all__ = ["main"]
