@@ -29,6 +29,10 @@ _EXPORTS = {
     "api.thresholds": "invasion_multiplier r0",
     "api.expansions": "lakmeche_arino rabinowitz",
     "api.sensitivities": "sensitivity",
+    "results.sweep": "Sweep",
+    "api.sweeping": "sweep",
+    "storage": "load save",
+    "compilation_cache": "enable_compilation_cache",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _SUBPACKAGES = ("models", "plots")
