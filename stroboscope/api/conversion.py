@@ -18,7 +18,8 @@ from ..results import Branch, BranchEnd, Orbit, Source, SpecialPoint
 from ..settings import Settings
 from ..shooting.floquet import Spectrum
 from ..shooting.mesh import Mesh, Skeleton
-from ..shooting.newton import linearize, verified
+from ..shooting.newton import balanced, linearize, verified
+from ..shooting.schedule import require_continuous
 from ..shooting.solution import Solution
 from ..shooting.starts import Starter
 from ..shooting.structure import Structure
@@ -73,6 +74,7 @@ def system_of(result: Any, task: str) -> System:
 def as_range(system: System, parameter: str, bounds: Any) -> Range:
     """A parameter's index and its checked bounds."""
     index = system._model.index(parameter)
+    require_continuous(system._model, system._theta, index)
     return (index, *interval(bounds, system._model.names[index]))
 
 
@@ -104,6 +106,7 @@ def as_solution(
             scale=np.where(profile.logged, 1.0, plain.scale),
         )
     solution = solution.in_coordinates(solution.logged, solution.natural_coordinates()[1])
+    solution = balanced(solution)
     if solution.scale.min() < 1e-4 * solution.scale.max():
         solution = replace(solution, scale=linearize(solution).fitting_scale(0.0))
     return replace(solution, totals=structure.conserved @ orbit.x0)

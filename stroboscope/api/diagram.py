@@ -80,6 +80,7 @@ class _Builder:
         self.source = Solver(search.system)
         self.diagram = Diagram(search.model.names[span[0]], span[1:], [], [])
         self.waiting: deque[SpecialPoint] = deque()
+        self.origins: list[SpecialPoint] = []
         self.remarks: list[tuple[SpecialPoint, list[str], str]] = []
 
     def build(self, guesses: list[Any]) -> None:
@@ -124,9 +125,7 @@ class _Builder:
     def _has_endemic_start(self) -> bool:
         """Whether an endemic branch passes the starting value, or none need be expected there."""
         value = self.search.system.params[self.diagram.parameter]
-        endemic = [
-            b for b in self.diagram.branches if not b.orbits[len(b.orbits) // 2].disease_free
-        ]
+        endemic = [branch for branch in self.diagram.branches if not branch.disease_free]
         if any(branch.values.min() <= value <= branch.values.max() for branch in endemic):
             return True
         return bool(endemic) and not self.search.invadable()
@@ -175,14 +174,18 @@ class _Builder:
         for legs in found.starts:
             if self._is_new(legs[-1][-1]):
                 self._add(as_branch(self.source, *from_legs(legs, self.tick), point))
+                self.origins.append(point)
+        passes = [each for branch in diagram.branches for each in branch.points] + self.origins
+        if found.starts and sum(self._same(point, each) for each in passes) < 2:
+            self.remarks.append((point, diagram.gaps, "the branch born there was not reached"))
 
     def _is_new(self, point: Point) -> bool:
         """Whether `point` lies on none of the branches so far, and there is room for its own."""
         diagram = self.diagram
         orbit = as_orbit(self.source, point.problem.solution(point.z), point.observed)
         for branch in diagram.branches:
-            alike = branch.periods == orbit.periods and np.array_equal(
-                _present(branch.orbits[len(branch.orbits) // 2]), _present(orbit)
+            alike = branch.periods == orbit.periods and any(
+                np.array_equal(_present(each), _present(orbit)) for each in branch.orbits
             )
             if alike and any(orbit._matches(other) for other in branch.at(point.value)):
                 return False

@@ -59,6 +59,12 @@ class Search:
         """The state to start from when the call has no guess."""
         if self.hint is not None:
             return self.hint
+        # Zero suits any units, for a model that swings about it.
+        zero = np.zeros(self.model.size)
+        if not self.model.positive.any() and not len(self.structure.conserved):
+            rates = self.starter().output_at(zero)[0, :-1, :, 0]
+            if np.isfinite(rates).all() and (rates.min(axis=0) < 0).any():
+                return zero
         state = np.where(self.model.infected, 1e-3, 1.0)
         state /= state.sum()
         if len(self.structure.conserved):

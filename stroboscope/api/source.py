@@ -12,11 +12,11 @@ from ..continuation.normal_forms import normal_form
 from ..continuation.orbit_problem import OrbitProblem
 from ..continuation.problem import Point, Rejected
 from ..errors import ConvergenceError
-from ..results import Curve, Orbit, SpecialPoint
+from ..results import Branch, Curve, Orbit, SpecialPoint
 from ..results.point import NormalForm
 from ..shooting.newton import verified
 from ..shooting.system import System
-from .conversion import as_solution, checked_orbit, solution_at
+from .conversion import as_range, as_solution, checked_orbit, solution_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,11 @@ class Solver:
             return float("inf")
         return error + float(np.abs(local.solution.x0 - orbit.x0).max())
 
-    def between(self, first: Orbit, second: Orbit, parameter: str, value: float) -> Orbit:
+    def on_branch(self, branch: Branch, index: int, value: float) -> Orbit:
+        first, second = branch.orbits[index : index + 2]
+        parameter = branch.parameter
         ends = first.params[parameter], second.params[parameter]
-        span = (self.system._model.index(parameter), min(ends), max(ends))
+        span = as_range(self.system, parameter, branch.bounds)
         # The end with more states present lends its coordinates to both.
         plain, rich = sorted(
             (first, second),
@@ -54,7 +56,7 @@ class Solver:
         except (Rejected, ConvergenceError) as why:
             # Within rounding of a special point no other orbit can be told from the point's own.
             for orbit, end in zip((first, second), ends):
-                if abs(value - end) <= 1e-9 * max(abs(value), span[2] - span[1]):
+                if abs(value - end) <= 1e-9 * max(abs(value), abs(ends[1] - ends[0])):
                     return replace(orbit, params={**orbit.params, parameter: value})
             raise ConvergenceError(
                 f"The orbit at {parameter} = {value:.12g} was not found: {why}."

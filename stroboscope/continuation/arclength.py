@@ -103,11 +103,28 @@ class _Tracer:
             if end is not None:
                 return end
             tick()
+            if self._stands_still():
+                why = "the state runs off to infinity, or through a whole family of orbits"
+                return self.stopped("failed", f"{why}, while the parameter stands still")
         return self.stopped(
             "max_points",
             f"no end after {len(self.leg.points)} points. The branch may run off to infinity; if "
             "it does not, raise Settings(max_points=...)",
         )
+
+    def _stands_still(self) -> bool:
+        points = self.leg.points
+        last, earlier = points[-1], points[max(0, len(points) - 20)]
+        if last.position - earlier.position < 2:
+            return False
+        problem, count = last.problem, len(last.problem.bounds)
+        moves = np.abs(last.z[-count:] - earlier.z[-count:])
+        if (moves < 1e-10 * np.abs(last.z[-count:])).all():
+            return True
+        sizes = np.maximum(points[1].problem.sizes(points[1].z), points[1].problem.template.scale)
+        return (moves < 1e-4 * np.array(problem.spans(last.z))).all() and (
+            problem.sizes(last.z) > 1e8 * sizes
+        ).any()
 
     def _leaving(self) -> bool:
         z, tangent = self.head.z, self.head.tangent

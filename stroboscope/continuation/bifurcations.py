@@ -73,10 +73,10 @@ def _censuses(point: Point) -> list[Census]:
 def _turns(arc: Arc) -> bool:
     """Whether the parameter turns back, by more than the rounding on a vertical branch."""
     leaving, arriving = arc.heading(0)[-1], arc.heading(1)[-1]
-    return (
-        leaving * arriving < 0
-        and abs(leaving - arriving) * arc.metric[-1] ** 0.5 > 1e-10 * arc.length
-    )
+    if leaving * arriving >= 0:
+        return False
+    size = min(arc.metric[-1] ** -0.5, 100 * abs(arc.second.value))
+    return abs(leaving - arriving) > 1e-10 * arc.length * size
 
 
 def _explain(arc: Arc, depth: int) -> list[Point]:

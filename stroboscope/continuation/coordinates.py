@@ -98,6 +98,15 @@ class Coordinates:
             raise Rejected("a positive state would turn negative")
         return self._regauged(z.copy())
 
+    def cleaned(self, z: Array, noise: float) -> Array:
+        """`z` with each plain state that has dropped to `noise` times its scale made exactly zero."""
+        sizes = np.abs(self.shape(z)).max(axis=(0, 1))
+        lost = (sizes > 0) & (sizes < noise * self.template.scale) & ~self.template.logged
+        if lost.any():
+            z = z.copy()
+            self.shape(z)[..., lost] = 0
+        return z
+
     def _regauged(self, z: Array) -> Array:
         """Shift each logged state's nodes so that its amplitude is its root mean square."""
         size = np.sqrt(self.presence(z).sum(axis=(0, 1)))

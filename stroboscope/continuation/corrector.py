@@ -75,7 +75,7 @@ def correct(
             z, tangent, local = newton(following, point.z, normal, strictness)
             tangent = point.tangent if tangent is None else tangent
             following = following.anchored(z)
-            point = Point(following, z, tangent, None)
+            point = Point(following, following.cleaned(z, 1e-12), tangent, None)
             following, accurate = following.adapted(z, local, attempt)
             if accurate:
                 point.observed = local.observe()
@@ -89,6 +89,8 @@ def _carried_normal(point: Point, problem: Problem, normal: Array, held: bool) -
     z = problem.imported(point.problem, point.z)
     if held:
         return np.append(np.zeros(len(z) - 2), normal[-2:])
+    if z is point.z:
+        return normal
     metric = point.problem.metric(point.z)
     direction = np.divide(normal, metric, out=np.zeros_like(normal), where=metric > 0)
     return problem.metric(z) * problem.imported_direction(point.problem, point.z, direction)

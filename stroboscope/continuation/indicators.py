@@ -92,6 +92,12 @@ def joined(spectrum: Spectrum) -> Array:
     return np.concatenate(spectrum.exponents)
 
 
+def clearance(special: Array, critical: int) -> float:
+    """How far from 1 the `critical` multipliers may go before they can be mistaken for others."""
+    others = np.sort(np.abs(special))[critical:]
+    return 0.5 * float(others[others > 1e-7].min(initial=0.8))
+
+
 def adjacent(special: Array, regular: Array, critical: int) -> bool:
     """Whether no bifurcation can lie between a point with `critical` multipliers 1 and its neighbour.
 
@@ -107,10 +113,11 @@ def adjacent(special: Array, regular: Array, critical: int) -> bool:
             np.exp(1j * np.array(left).imag) - np.exp(1j * exponent.imag)
         )
         partner = left.pop(int(gaps.argmin()))
-        if abs(exponent.real) > 1e-7 and not partner.real / exponent.real > 0.5:
+        if abs(exponent.real) > 1e-7 and not 0.5 < partner.real / exponent.real < 3:
             return False
     rest = np.array(left)
     near_one = rest[np.argsort(np.abs(rest))]
     return bool(
-        (np.abs(near_one[:critical]) < 0.4).all() and (near_one[critical:].real < -0.3).all()
+        (np.abs(near_one[:critical]) < clearance(special, critical)).all()
+        and (near_one[critical:].real < -0.3).all()
     )

@@ -2,7 +2,7 @@
 
 from ..roots import find_root
 from .corrector import LOOSE, Arc
-from .problem import Point
+from .problem import Point, Rejected
 
 
 def at_value(arc: Arc, value: float) -> Point:
@@ -13,11 +13,13 @@ def at_value(arc: Arc, value: float) -> Point:
     """
     ends = arc.first.value - value, arc.second.value - value
     enough = 0.02 * min(map(abs, ends))
-    nearest: dict[float, Point] = {}
 
     def offset(u: float) -> float:
-        nearest[u] = arc.sample(u, LOOSE)
-        return nearest[u].value - value if abs(nearest[u].value - value) > enough else 0.0
+        try:
+            distance = arc.sample(u, LOOSE).value - value
+        except Rejected:
+            return 0.0  # A kink of the branch lies here; a fixed parameter keeps to one side of it.
+        return distance if abs(distance) > enough else 0.0
 
     u = find_root(offset, 0.0, 1.0, *ends, 1e-13).place
     return arc.pinned(u, -1, value)

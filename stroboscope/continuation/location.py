@@ -51,22 +51,28 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
     Newton's method would slide from one branch to the other there, so the branch is interpolated
     between solutions that close in from both sides.
     """
-    values = []
-    for width in (0.04, 0.06, None):
-        current = arc
-        ends = test(arc.first), test(arc.second)
-        step = 1e-12 if width is None else 1e-5 if not values else 1e-9
-        u = find_root(
-            lambda u, arc=current: test(arc.interpolated(u)[0]), 0.0, 1.0, *ends, step
-        ).place  # type: ignore[misc]
-        values.append(arc.at(u)[-1])
-        if width is not None:
-            arc = _narrowed(arc, test, u, width, refine=len(values) == 2)
+    problem, yardsticks = arc.problem, arc.problem.yardsticks(arc.first.on(arc.problem).z)
+    found = []
+    for width, step in ((0.04, 1e-5), (0.06, 1e-9), (0.0, 1e-12)):
+        u = _interpolated_zero(arc, test, step)
+        found.append((arc.at(u)[-1], arc.length))
+        if width:
+            arc = _narrowed(arc, test, u, width, refine=len(found) == 2)
     point, misfit = arc.interpolated(u)
     # Interpolation is rough across a kink that slides along the orbit.
-    if misfit > (1e-3 if arc.problem.sliding else 10 * arc.problem.tolerance):
+    if misfit > (1e-3 if problem.sliding else 10 * problem.tolerance):
         raise Rejected("two branches pass close by each other")
-    return point, abs(values[-1] - values[-2]) / 16
+    point.problem = point.problem.rescaled(
+        np.maximum(point.problem.template.scale, yardsticks * ~point.problem.template.logged)
+    )
+    point.z = point.problem.cleaned(point.z, 1e-7)
+    (rough, wide), (value, narrow) = found[1:]
+    return point, abs(value - rough) * min(1.0, narrow / wide) ** 2
+
+
+def _interpolated_zero(arc: Arc, test: Test, step: float) -> float:
+    ends = test(arc.first), test(arc.second)
+    return find_root(lambda u: test(arc.interpolated(u)[0]), 0.0, 1.0, *ends, step).place
 
 
 def _narrowed(arc: Arc, test: Test, u: float, width: float, refine: bool) -> Arc:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
 from ..errors import ConvergenceError
 from ..inputs import Array
-from ..shooting.floquet import Spectrum
 from ..shooting.linearization import Linearization
 from ..shooting.model import PERIOD
 from ..shooting.newton import better_mesh, linearize, solve
@@ -56,7 +56,7 @@ class OrbitProblem(Coordinates):
     def __init__(self, template: Solution, *ranges: Range) -> None:
         super().__init__(template, ranges)
         self.direction = template.model.unit(self.indices[-1])
-        self.rate = None if template.mesh is not None else _typical_rate(template, ranges)
+        self.rate = None if template.mesh is not None else _typical_rate(self)
 
     def linearize(self, z: Array) -> Any:
         return OrbitLocal(self, z)
@@ -144,15 +144,17 @@ class OrbitProblem(Coordinates):
         return 1 / fall if fall > 0 else np.inf
 
 
-def _typical_rate(solution: Solution, ranges: tuple[Range, ...]) -> float:
-    """The size of the eigenvalues over the range; at the point itself they may all vanish."""
-    spectra: list[Spectrum] = []
-    for index, lo, hi in ranges:
-        for value in (lo, hi):
-            theta = solution.theta.copy()
-            theta[index] = value
-            try:
-                spectra.append(linearize(solution.moved(solution.nodes, theta)).spectrum())
-            except (np.linalg.LinAlgError, ConvergenceError):
-                continue
-    return float(np.exp(np.mean([np.log(spectrum.rate or 1.0) for spectrum in spectra] or [0.0])))
+def _typical_rate(problem: OrbitProblem) -> float:
+    """The size of the eigenvalues a little way off; at the point itself they may all vanish."""
+    solution = problem.template
+    theta = solution.theta.copy()
+    for (index, lo, hi), span in zip(problem.ranges, problem.spans(theta[problem.indices])):
+        theta[index] += 0.1 * span * (1 if theta[index] < (lo + hi) / 2 else -1)
+    rates = []
+    for nodes in (
+        solution.nodes,
+        solution.nodes - 0.05 * solution.scale * solution.nodes.astype(bool),
+    ):
+        with suppress(np.linalg.LinAlgError, ConvergenceError), np.errstate(all="ignore"):
+            rates.append(linearize(solution.moved(nodes, theta)).spectrum().rate or 1.0)
+    return max(rates, default=1.0)

@@ -49,6 +49,9 @@ class Problem(Protocol):
     def normalized(self, z: Array) -> Array:
         """The one z that stands for the same solution. Raises `Rejected` if there is none."""
 
+    def cleaned(self, z: Array, noise: float) -> Array:
+        """The solution `z` without what is left of parts that have converged to zero."""
+
     def metric(self, z: Array) -> Array:
         """The weights of a squared length in which 1 is a large change."""
 

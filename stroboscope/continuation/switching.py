@@ -13,7 +13,7 @@ from ..shooting.newton import linearize
 from ..shooting.solution import Solution
 from .coordinates import Range
 from .corrector import TIGHT, correct, length
-from .indicators import adjacent, joined, movement
+from .indicators import adjacent, clearance, joined, movement
 from .modes import awakened, critical_exponent, invading_mode, moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Event, Point, Rejected
@@ -91,7 +91,7 @@ def _invade(
     exponents = joined(local.spectrum(OrbitProblem(solution, span).rate))
     for group in (group for size in sizes for group in combinations(modes, size)):
         try:
-            leg = _leave(*_invasion_ray(group, span), exponents, event)
+            leg = _leave(_invasion_ray(group, span), exponents, event)
         except Rejected as why:
             # Classes that exclude each other have no branch in common.
             if len(group) == 1:
@@ -100,9 +100,7 @@ def _invade(
             result.starts += [[leg]] if leg else []
 
 
-def _invasion_ray(
-    group: tuple[tuple[Solution, Array], ...], span: Range
-) -> tuple[OrbitProblem, Array, Array]:
+def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> _Ray:
     """The layout in which the invaders are logged, the threshold in it, and their amplitudes' ray."""
     solution = max((woken for woken, _ in group), key=lambda woken: len(woken.nodes))
     change = sum(woken.carried(mode, solution.mesh) for woken, mode in group)
@@ -126,7 +124,7 @@ def _invasion_ray(
     problem.shape(ray)[:] = change * (invaders & ~logged)
     ray[problem.amplitudes] = origin[problem.amplitudes] * logged[problem.logged]
     origin[problem.amplitudes] -= ray[problem.amplitudes]
-    return problem, origin, ray
+    return _Ray(problem, origin, ray, problem.metric(origin + _AIM * ray) * ray)
 
 
 def _cross(
@@ -166,16 +164,10 @@ def _cross(
     for ray in rays:
         legs = []
         for sign in (1,) if doubles else (-1, 1):
+            unit = sign * ray / length(metric, ray)
             try:
-                legs.append(
-                    _leave(
-                        OrbitProblem(template, span),
-                        origin,
-                        sign * ray / length(metric, ray),
-                        exponents,
-                        event,
-                    )
-                )
+                outward = _Ray(OrbitProblem(template, span), origin, unit, metric * unit)
+                legs.append(_leave(outward, exponents, event))
             except Rejected as why:
                 if count == 1:
                     result.gaps.append(f"the branch born there could not be started: {why}")
@@ -183,77 +175,81 @@ def _cross(
             result.starts.append([leg for leg in legs if leg])
 
 
-def _leave(
-    problem: OrbitProblem, origin: Array, ray: Array, exponents: Array, event: Event
-) -> list[Point]:
+def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
     """The origin and a first point along `ray`; nothing, if the branch leaves the range at once.
 
     No scale is known for a state that is zero at the origin, so the distance is found by trial: far
     enough to leave rounding behind, and too near for another bifurcation to lie in between.
     """
-    _, _, lo, hi = problem.bounds[0]
-    present = np.where(
-        problem.template.logged, problem.sizes(origin) > 0, problem.shape(origin).any(axis=(0, 1))
+    origin = ray.origin
+    _, _, lo, hi = ray.problem.bounds[0]
+    on_bound = min(origin[-1] - lo, hi - origin[-1]) < 1e-9 * min(
+        hi - lo, max(abs(origin[-1]), 1e-3 * (hi - lo))
     )
     distance, too_far, why = _AIM, False, Rejected("no step is short enough")
+    room = clearance(exponents, event.multiplicity)
     for _ in range(60):
-        z = origin + distance * ray
-        problem.peak[:] = np.maximum(problem.sizes(origin), problem.sizes(z) * ~present)
-        trial = problem.rescaled(
-            np.where(
-                present | problem.template.logged | (problem.peak == 0),
-                problem.template.scale,
-                problem.peak,
-            )
-        )
         try:
-            point = correct(trial, z, ray, trial.metric(z) * ray, TIGHT)
+            point, shift, change = ray.solved(distance)
         except Rejected as failure:
             distance, too_far, why = distance / 6, True, failure
             continue
-        shift = abs(point.value - origin[-1]) / problem.spans(origin)[-1]
-        back = trial.imported(point.problem, point.z)
-        change = np.abs(trial.shape(back - origin) / trial.template.scale).max(axis=(0, 1))
-        change[trial.logged] += np.abs(back - origin)[trial.amplitudes] / np.maximum(
-            origin[trial.amplitudes], 1e-300
-        )
-        moved = max(
-            shift,
-            change[present].max(initial=0.0) / 2,
-            movement(exponents, joined(point.observed)) / 2,
-        )
-        if shift < 1e-10 and not too_far:
+        strain = movement(exponents, joined(point.observed))
+        moved, flat = max(shift, change / 2, strain / 2), shift < 1e-10 and strain < 1e-4
+        inside = lo <= point.value <= hi
+        onward = (point.value - origin[-1]) * point.tangent[-1] > 0 or flat
+        if flat and not too_far:
             if distance > 1e20 or moved > 1e3:
                 raise _Vertical
             distance *= 100
-        elif (
-            not lo <= point.value <= hi
-            and min(origin[-1] - lo, hi - origin[-1]) < 1e-9 * (hi - lo)
-            and moved < _FURTHEST
-        ):
+        elif on_bound and not inside and moved < _FURTHEST:
             return []
-        elif moved > _FURTHEST or not _clear(point, origin, exponents, event, shift):
+        elif room < 0.1 and not too_far:
+            # Two multipliers this close may have changed places, which would look like no change.
+            nearer = (0.4 * room / max(strain, 2 * room)) ** (0.5 if event.kind == "PD" else 1)
+            distance, too_far = distance * min(nearer, _AIM / moved), True
+        elif moved > _FURTHEST or not (
+            inside and onward and adjacent(exponents, joined(point.observed), event.multiplicity)
+        ):
             distance, too_far = distance * float(np.clip(_AIM / moved, 0.01, 0.4)), True
         elif moved < _NEAREST and not too_far:
             distance *= min(1e3, (_AIM / moved) ** 0.5)
-        elif shift < 1e-13:
+        elif flat and shift < 1e-13:
             raise _Vertical
         else:
-            sizes = point.problem.sizes(point.z)
-            problem.peak[:] = np.where(
-                present, np.maximum(problem.peak, sizes), sizes / max(moved, 1e-4)
-            )
-            start = Point(trial, origin, ray, None, 0.0, replace(event, met=False))
-            point.position = length(trial.metric(back), back - origin)
-            return [start, point]
+            return ray.leg(point, moved, replace(event, met=False))
     raise why
 
 
-def _clear(point: Point, origin: Array, exponents: Array, event: Event, shift: float) -> bool:
-    """Whether `point` is in range, with no fold or other bifurcation between it and the origin."""
-    _, _, lo, hi = point.problem.bounds[0]
-    onward = (point.value - origin[-1]) * point.tangent[-1] > 0 or shift < 1e-10
-    critical = max(event.multiplicity, 1)
-    return (
-        lo <= point.value <= hi and onward and adjacent(exponents, joined(point.observed), critical)
-    )
+class _Ray:
+    """A direction from a special point. `normal` must not see the branch that is known already."""
+
+    def __init__(
+        self, problem: OrbitProblem, origin: Array, direction: Array, normal: Array
+    ) -> None:
+        self.problem, self.origin, self.direction, self.normal = problem, origin, direction, normal
+        self.present = problem.sizes(origin) > 0
+
+    def solved(self, distance: float) -> tuple[Point, float, float]:
+        """The point at this distance, and how far its parameter and the present states have moved."""
+        problem, origin = self.problem, self.origin
+        z = origin + distance * self.direction
+        problem.peak[:] = np.where(self.present, problem.sizes(origin), problem.sizes(z))
+        sized = self.present | problem.template.logged | (problem.peak == 0)
+        trial = problem.rescaled(np.where(sized, problem.template.scale, problem.peak))
+        point = correct(trial, z, self.direction, self.normal, TIGHT)
+        away = trial.imported(point.problem, point.z) - origin
+        change = np.abs(trial.shape(away) / trial.template.scale).max(axis=(0, 1))
+        change[trial.logged] += np.abs(away / np.maximum(origin, 1e-300))[trial.amplitudes]
+        shift = abs(away[-1]) / problem.spans(origin)[-1]
+        return point, shift, change[self.present].max(initial=0.0)
+
+    def leg(self, point: Point, moved: float, event: Event) -> list[Point]:
+        """The origin and `point`. A new state's scale is its size when the rest has changed by 1."""
+        problem, sizes = self.problem, point.problem.sizes(point.z)
+        problem.peak[:] = np.where(
+            self.present, np.maximum(problem.peak, sizes), sizes / max(moved, 1e-9)
+        )
+        reached = problem.imported(point.problem, point.z)
+        point.position = length(problem.metric(reached), reached - self.origin)
+        return [Point(problem, self.origin, self.direction, None, 0.0, event), point]

@@ -12,7 +12,7 @@ from ..inputs import Array
 from ..shooting.newton import solve
 from ..shooting.solution import Solution
 from .corrector import length
-from .indicators import adjacent, joined
+from .indicators import adjacent, clearance, joined
 from .problem import Event, Point, Rejected
 
 
@@ -25,7 +25,7 @@ def land(point: Point, predicted: Array) -> Point:
     solution, fading = faded(point, predicted)
     step = length(problem.metric(point.z), predicted - point.z)
     leeway = (0.1 * step + 1e-9) * problem.spans(point.z)[-1]
-    landed, precision = _invasion_zero(problem, solution, fading, leeway)
+    landed, slope, precision = _invasion_zero(problem, solution, fading, leeway)
     _, _, lo, hi = problem.bounds[0]
     if not lo - 1e-9 * (hi - lo) <= landed.value <= hi + 1e-9 * (hi - lo):
         raise Rejected("the threshold lies outside the range")
@@ -38,11 +38,9 @@ def land(point: Point, predicted: Array) -> Point:
     turned = (landed.value - point.value) * point.tangent[-1] < -1e-12 * leeway * abs(
         point.tangent[-1]
     )
-    if (
-        off_course
-        or turned
-        or not adjacent(joined(landed.observed), joined(point.observed), critical)
-    ):
+    exponents = joined(landed.observed)
+    crowded = abs(slope * (landed.value - point.value)) > clearance(exponents, critical)
+    if off_course or turned or crowded or not adjacent(exponents, joined(point.observed), critical):
         raise Rejected("the branch bends before it reaches the threshold")
     landed.event = Event("BP", int(critical), precision, met=True)
     return landed
@@ -62,7 +60,7 @@ def faded(point: Point, predicted: Array) -> tuple[Solution, Array]:
 
 def _invasion_zero(
     problem: Any, solution: Solution, fading: Array, leeway: float
-) -> tuple[Point, float]:
+) -> tuple[Point, float, float]:
     """Secant steps in the parameter on the fading states' exponent, the last ones on a finer mesh."""
     index = problem.indices[-1]
     start = solution.theta[index]
@@ -90,7 +88,7 @@ def _invasion_zero(
         if not abs(point.value + move - start) <= leeway:
             break
         if abs(move) <= allowed and finer:
-            return point, abs(move)
+            return point, slope, abs(move)
         if abs(move) <= 1e3 * allowed and not finer:
             solution, finer = solution.halved(), True
     raise Rejected("a positive state would turn negative")

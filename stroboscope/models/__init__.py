@@ -12,6 +12,7 @@ from .reactive_pulse_sir import reactive_pulse_sir
 from .seasonal_pulse_sir import seasonal_pulse_sir
 from .seasonal_seir import seasonal_seir
 from .sivs import sivs
+from .sivs_bounds import sivs_bounds as sivs_bounds
 
 __all__ = [
     "chemotherapy",

@@ -63,6 +63,11 @@ class Branch(Tabular):
         return self.orbits[0].periods
 
     @property
+    def disease_free(self) -> bool:
+        """Whether every infected state is zero all along."""
+        return all(orbit.disease_free for orbit in self.orbits)
+
+    @property
     def r0(self) -> Array:
         """The basic reproduction number at each of `values`."""
         if self._r0 is None:
@@ -81,9 +86,8 @@ class Branch(Tabular):
         offsets = self.values - value
         found = [self.orbits[index] for index in np.flatnonzero(offsets == 0)]
         for index in np.flatnonzero(np.sign(offsets[:-1]) * np.sign(offsets[1:]) < 0):
-            first, second = self.orbits[index : index + 2]
-            source = first._model("Solving between the stored orbits")
-            found.append(source.between(first, second, self.parameter, value))
+            source = self.orbits[index]._model("Solving between the stored orbits")
+            found.append(source.on_branch(self, int(index), value))
         return distinct(found)
 
     def to_dict(self) -> Columns:
@@ -99,7 +103,7 @@ class Branch(Tabular):
         ]
 
     def _row(self) -> list[object]:
-        kind = "disease-free" if self.orbits[len(self.orbits) // 2].disease_free else ""
+        kind = "disease-free" if self.disease_free else ""
         ends = [
             f"{value:.8g} ({end.reason if end.complete else end.reason.upper()})"
             for value, end in zip(self.values[[0, -1]], self.ends)

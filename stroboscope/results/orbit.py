@@ -15,6 +15,7 @@ from .profile import Profile
 from .table import Columns, Summary, Tabular, columns_of
 
 if TYPE_CHECKING:
+    from .branch import Branch
     from .curve import Curve
     from .point import NormalForm, SpecialPoint
 
@@ -29,7 +30,7 @@ class Source(Protocol):
 
     def r0(self, orbit: Orbit) -> float: ...
 
-    def between(self, first: Orbit, second: Orbit, parameter: str, value: float) -> Orbit: ...
+    def on_branch(self, branch: Branch, index: int, value: float) -> Orbit: ...
 
     def normal_form(self, point: SpecialPoint) -> NormalForm: ...
 

@@ -48,16 +48,19 @@ def single_run(
     base = model.times(theta)[0]
     period = duration if model.autonomous else base[PERIOD]
     periods = int(np.ceil(duration / period * (1 - INSTANT)))
-    course = whole_periods(model, Schedule.at(model, theta), theta[None], periods, duration)
+    schedule = Schedule.at(model, theta)
+    course = whole_periods(model, schedule, theta[None], periods, duration)
     slack = INSTANT * max(period, 0.01 * duration)
     course = _cut(course, np.array([duration]), slack)
     inside = (course.offset + course.start + course.length)[0] <= duration + slack
     course = Course(*(part[..., inside] for part in course))
     delays = delay_rows(model, len(base)) @ base
     if len(delays):
-        sources = np.append(
-            0.0, (course.offset + course.start + course.length)[0] if model.events else []
-        )
+        ends = (course.offset + course.start + course.length)[0]
+        # A history that is an orbit has had its pulses too.
+        earlier = whole_periods(model, schedule, theta[None], int(delays.max() / period) + 1)
+        before = (earlier.offset + earlier.start)[0] - period * (int(delays.max() / period) + 1)
+        sources = np.concatenate([before, [0.0], ends]) if model.events else np.zeros(1)
         echoes = np.concatenate(list(lags(delays, model.stages, len(model.events) + 1)))
         course = _cut(course, (sources[:, None] + echoes).ravel(), 1e-9 * period)
     march = March(model, theta, history(0.0)[None], course, tolerance, record=True)
@@ -69,7 +72,7 @@ def single_run(
 def _cut(course: Course, times: Array, slack: float) -> Course:
     """The course of one run with further edges at `times`, except within `slack` of an edge."""
     offset, start, length, told = (part[0] for part in course[:4])
-    times = np.sort(times)
+    times = np.sort(times[times > 0])
     times = times[np.diff(times, prepend=-np.inf) > slack]
     owner = np.searchsorted(offset + start, times, side="right") - 1
     into = times - offset[owner] - start[owner]

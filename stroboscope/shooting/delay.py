@@ -19,6 +19,7 @@ from .floquet import Spectrum, logarithms
 from .kernel import Inputs
 from .linearization import Mode
 from .periodic import MARGIN, PeriodicLinearization, twist
+from .sparse import factorised, solve_bordered
 from .step_errors import unresolved_modes
 
 # Multipliers are sought until the least is this small.
@@ -132,15 +133,8 @@ class DelayLinearization(PeriodicLinearization):
         forcings = np.concatenate([forcings[:, :1], slopes], axis=1).reshape(
             entries.size, forcings.shape[-1]
         )
-        right = np.vstack([forcings[:, borders:], tail])
-        if borders:
-            blocks = [
-                [matrix, forcings[:, :borders]],
-                [rows.reshape(borders, entries.size), corner],
-            ]
-            matrix = sparse.bmat([[sparse.coo_matrix(block) for block in line] for line in blocks])
-        kind = np.result_type(matrix.dtype, right)
-        unknowns = _factorised(matrix.astype(kind)).solve(right.astype(kind))
+        right = np.vstack([forcings, np.hstack([corner, tail])])
+        unknowns = solve_bordered(matrix, rows.reshape(borders, entries.size), right)
         return unknowns[: entries.size].reshape(rhs.shape), unknowns[entries.size :]
 
     def spectrum(self, rate: float | None = None) -> Spectrum:
@@ -202,20 +196,13 @@ class DelayLinearization(PeriodicLinearization):
         return _Entries(rows, columns, values, wraps, index.size)
 
 
-def _factorised(matrix: Any) -> Any:
-    try:
-        return linalg.splu(matrix.tocsc())
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
-
-
 def _leading_multipliers(entries: _Entries) -> tuple[Array, Array]:
     """Eigenvalues of the monodromy operator by decreasing modulus, and their modes as columns."""
     rows, columns, values, wraps, size = entries
     old = wraps > 0
     if not old.any():
         return np.zeros(min(size, 1)), np.zeros((size, min(size, 1)))
-    now = _factorised(sparse.coo_matrix((values[~old], (rows[~old], columns[~old])), (size, size)))
+    now = factorised(sparse.coo_matrix((values[~old], (rows[~old], columns[~old])), (size, size)))
     # The operator acts on those nodes of the last few periods that some equation reads.
     read, slot = np.unique(columns[old], return_inverse=True)
     length = len(read) * wraps.max()

@@ -6,6 +6,7 @@ that row. So one compilation serves every mesh, parameter value, direction and t
 
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -56,7 +57,8 @@ class Kernel:
         ]
         self._cuts = np.cumsum(widths).tolist()
         self._first = jax.jit(jax.vmap(self._first_order))
-        self._higher = jax.jit(jax.vmap(self._higher_order))
+        self._higher = {n: jax.jit(jax.vmap(partial(self._higher_order, n))) for n in (2, 3)}
+        self._places = radau(self.stages).nodes[1:]
 
     def first(
         self, inputs: Inputs, flags: Flags, clock_rate: Any = 0.0, direction: Any = 0.0
@@ -73,10 +75,10 @@ class Kernel:
     def higher(self, inputs: Inputs, flags: Flags, directions: Sequence[Inputs]) -> Array:
         """The mixed derivative along two or three real directions; shape (steps, s + 1, n)."""
         width, steps = self._cuts[-1], len(inputs.stages)
-        rows = self._rows(inputs, flags, 3 * width)
+        rows = self._rows(inputs, flags, len(directions) * width)
         for order, direction in enumerate(directions, 1):
             self._pack(direction, rows[:steps, order * width : (order + 1) * width])
-        return self._run(self._higher, rows, steps)[:, len(directions) - 2]
+        return self._run(self._higher[len(directions)], rows, steps)
 
     def _rows(self, inputs: Inputs, flags: Flags, extra: int) -> Array:
         steps, size = len(inputs.stages), self.size
@@ -109,64 +111,94 @@ class Kernel:
         delayed = row[stages:past].reshape(self.stages, self.delays, self.size)
         return row[:fixed], jnp.concatenate([present, delayed], axis=1)
 
-    def _local_functions(self, row: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        jump, margin, logged = row[-self.size - 2], row[-self.size - 1], row[-self.size :] > 0
+    def _flags(self, row: Any, values: Any) -> tuple[Any, Any, Any, Any]:
+        """The pulse's number, each stage's margin, 1 for each logged state, and the logs' lift."""
+        logged = row[-self.size :]
+        top = jnp.max(values * logged - 1e300 * (1 - logged), axis=(1, 2), keepdims=True)
+        lift = logged * jnp.maximum(jnp.maximum(_LIFTED_TO - top, _LOWEST - values), 0.0)
+        # The margin keeps the last stage on the step's own side of a switch.
+        margins = row[-self.size - 1] * (self._places == 1)
+        return row[-self.size - 2], margins, logged, lift
 
-        def lifted(values: Any) -> tuple[Any, Any]:
-            top = jnp.max(jnp.where(logged, values, -jnp.inf))
-            lift = jnp.maximum(_LIFTED_TO - jnp.maximum(top, -1e300), _LOWEST - values)
-            lift = jax.lax.stop_gradient(jnp.where(logged, jnp.maximum(lift, 0.0), 0.0))
-            return jnp.where(logged, jnp.exp(jnp.where(logged, values + lift, 0.0)), values), lift
-
-        def rate(place: Any, fixed: Any, values: Any) -> Any:
-            states, lift = lifted(values)
-            # The margin keeps the last stage on the step's own side of a switch.
-            t = fixed[0] + place * fixed[1] - jnp.where(place == 1, margin, 0.0)
-            change = self._flow(t, states[0], states[1:], fixed[3:])
-            per_head = jnp.exp(jnp.where(logged, -(values[0] + lift[0]), 0.0))
-            return fixed[1] * change * per_head
-
-        def pulse(fixed: Any, values: Any) -> Any:
-            if not self._jumps:
-                return values[0]
-            states, lift = lifted(values[0])
-            after = states
-            for number, function in enumerate(self._jumps, 1):
-                after = jnp.where(jump == number, function(fixed[2], states, fixed[3:]), after)
-            after = jnp.where(logged, jnp.log(jnp.where(logged, after, 1.0)) - lift, after)
-            return jnp.where(jump > 0, after, values[0])
-
-        return rate, pulse
+    def _pulse(self, number: Any, t: Any, state: Any, theta: Any) -> Any:
+        after = state
+        for candidate, jump in enumerate(self._jumps, 1):
+            after = jnp.where(number == candidate, jump(t, state, theta), after)
+        return after
 
     def _first_order(self, row: Any) -> Any:
+        """JAX differentiates the model alone. Taking the chain rule for the logarithms apart from
+        that makes the kernel two to three times as fast, to compile and to run."""
         fixed, values = self._unpack(row)
-        direction = row[self._cuts[-1] : self._cuts[-1] + self._cuts[1]]
-        rate, pulse = self._local_functions(row)
+        change = row[self._cuts[-1] : self._cuts[-1] + self._cuts[1]]
+        number, margins, logged, lift = self._flags(row, values)
+        states, stretch = _states(values + lift, logged)
+        diagonal = np.eye(self.size, values[0].size)
 
-        def expand(function: Callable[..., Any], point: Any) -> Any:
-            value, drift = jax.jvp(lambda f: function(f, point), (fixed,), (direction,))
-            jacobian = jax.jacfwd(lambda v: function(fixed, v))(point).reshape(self.size, -1)
-            return jnp.concatenate([value[:, None], drift[:, None], jacobian], axis=1)
+        def expand(function: Callable[..., Any], t: Any, dt: Any, point: Any) -> Any:
+            moving = (t, fixed[3:]), (dt, change[3:])
+            value, drift = jax.jvp(lambda t, theta: function(t, point, theta), *moving)
+            jacobian = jax.jacfwd(lambda x: function(t, x, fixed[3:]))(point)
+            return value[:, None], drift[:, None], jacobian.reshape(self.size, -1)
 
-        def stage(place: Any, point: Any) -> Any:
-            return expand(lambda f, v: rate(place, f, v), point)
+        times = fixed[0] + self._places * fixed[1] - margins
+        rate, drift, jacobian = jax.vmap(partial(expand, self._rate))(
+            times, change[0] + self._places * change[1], states
+        )
+        jacobian = jacobian * stretch.reshape(self.stages, 1, -1) - rate * (
+            logged[:, None] * diagonal
+        )
+        parts = [fixed[1] * rate, change[1] * rate + fixed[1] * drift, fixed[1] * jacobian]
+        rates = jnp.concatenate(parts, axis=-1) * (1 / stretch[:, 0, :, None])
+        end = jnp.concatenate([values[-1, 0, :, None], np.zeros((self.size, 1)), diagonal], axis=1)
+        if self._jumps:
+            pulse = expand(
+                lambda t, x, p: self._pulse(number, t, x[0], p), fixed[2], change[2], states[-1]
+            )
+            after, drift, jacobian = pulse
+            slopes = jnp.concatenate([drift, jacobian * stretch[-1].ravel()], axis=1)
+            size = jnp.where(logged[:, None] > 0, after, 1.0)
+            after = _coordinates(after[:, 0], logged) - lift[-1, 0]
+            end = jnp.where(
+                number > 0, jnp.concatenate([after[:, None], slopes / size], axis=1), end
+            )
+        return jnp.concatenate([rates, end[None]])
 
-        rates = jax.vmap(stage)(radau(self.stages).nodes[1:], values)
-        return jnp.concatenate([rates, expand(pulse, values[-1])[None]])
-
-    def _higher_order(self, row: Any) -> Any:
-        rate, pulse = self._local_functions(row)
+    def _higher_order(self, order: int, row: Any) -> Any:
+        inputs, *directions = row[: (order + 1) * self._cuts[-1]].reshape(order + 1, -1)
+        number, margins, logged, lift = self._flags(row, self._unpack(inputs)[1])
 
         def output(inputs: Any) -> Any:
             fixed, values = self._unpack(inputs)
-            rates = jax.vmap(rate, (0, None, 0))(radau(self.stages).nodes[1:], fixed, values)
-            return jnp.concatenate([rates, pulse(fixed, values[-1])[None]])
+            states, stretch = _states(values + lift, logged)
+            times = fixed[0] + self._places * fixed[1] - margins
+            rates = jax.vmap(self._rate, (0, 0, None))(times, states, fixed[3:])
+            # No division, whose derivatives square a tiny state.
+            rates = fixed[1] * rates * jnp.exp(-logged * (values + lift)[:, 0])
+            if not self._jumps:
+                return jnp.concatenate([rates, values[-1:, 0]])
+            after = self._pulse(number, fixed[2], states[-1, 0], fixed[3:])
+            size = jax.lax.stop_gradient(stretch[-1, 0])
+            end = jnp.where(number > 0, _coordinates(after * (1 / size), logged), values[-1, 0])
+            return jnp.concatenate([rates, end[None]])
 
         def along(function: Callable[[Any], Any], direction: Any) -> Callable[[Any], Any]:
             return lambda inputs: jax.jvp(function, (inputs,), (direction,))[1]
 
-        inputs, first, second, third = row[: 4 * self._cuts[-1]].reshape(4, -1)
-        return jnp.stack(jax.jvp(along(along(output, first), second), (inputs,), (third,)))
+        return reduce(along, directions, output)(inputs)
+
+    def _rate(self, t: Any, states: Any, theta: Any) -> Any:
+        return self._flow(t, states[0], states[1:], theta)
+
+
+def _states(values: Any, logged: Any) -> tuple[Any, Any]:
+    """The states, and their derivatives with respect to their coordinates `values`."""
+    stretch = jnp.exp(logged * values)
+    return logged * stretch + (1 - logged) * values, stretch
+
+
+def _coordinates(states: Any, logged: Any) -> Any:
+    return jnp.log(logged * states + (1 - logged)) + (1 - logged) * states
 
 
 _kernels: OrderedDict[str, Kernel] = OrderedDict()

@@ -182,18 +182,36 @@ class Linearization(ABC):
             np.maximum(np.abs(np.linalg.eigvals(jacobians[:, -1])).max(axis=1), 1e-8)
         )
 
-    def fitting_scale(self, memory: float) -> Array:
-        """Each state's present size, but at least `memory` times its last scale."""
+    def fitting_scale(self, memory: float, change: Any = 0.0) -> Array:
+        """Each state's size, before or after `change`, but at least `memory` times its last scale."""
         solution = self.solution
+        size = np.abs(solution.nodes).max(axis=(0, 1))
+        if np.ndim(change):
+            size = np.where(size > 0, size, np.abs(change).max(axis=(0, 1)))
         plain = ~(solution.logged | solution.zero)
-        size = np.where(plain, np.abs(solution.nodes).max(axis=(0, 1)), 1.0)
+        size = np.where(plain, size, 1.0)
         if size.min() < 1e-4 * size.max() and np.isfinite(self._output[..., 2:]).all():
             size = np.maximum(size, noise_floor(self._output, size * ~solution.zero))
-        return np.where(
-            plain,
-            np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale),
-            1.0,
-        )
+            # What is left of a total carries the rounding of the whole.
+            for weights, total in zip(np.abs(solution.structure.conserved), solution.totals):
+                size = np.maximum(size, 1e-5 * abs(total) / np.where(weights > 0, weights, np.inf))
+        kept = np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale)
+        return np.where(plain, kept, solution.scale)
+
+    def balanced_scale(self, scale: Array) -> Array:
+        """`scale`, with each state that is zero all along scaled by its coupling to the others."""
+        solution, count = self.solution, self.model.size
+        absent = np.flatnonzero(~solution.logged & ~solution.nodes.any(axis=(0, 1)))
+        if not len(absent):
+            return scale
+        coupling = np.abs(self._output[:, :-1, :, 2 : 2 + count]).mean(axis=1).sum(axis=0)
+        coupling[np.diag_indices(count)] = 0
+        scale = scale.copy()
+        for state in np.tile(absent, 3):
+            inflow, outflow = coupling[state] @ scale, coupling[:, state] @ (1 / scale)
+            if 0 < outflow < np.inf and inflow < np.inf:
+                scale[state] = np.sqrt(inflow / outflow) if inflow > 0 else 1 / outflow
+        return scale
 
 
 def noise_floor(output: Array, size: Array) -> Array:

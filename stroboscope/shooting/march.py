@@ -210,6 +210,9 @@ class March:
         size = np.maximum(np.abs(nodes).max(axis=1), self._largest[runs] * ~self.model.positive)
         if iteration == 0:
             size = np.where(size > 0, size, np.abs(output[:, :-1, :, 0]).max(axis=1))
+        # A chain of empty states fills as high powers of t, which no step has to a relative error.
+        empty = (nodes[:, 0] == 0) & (size > 0)
+        size = np.maximum(size, 1e-9 * empty * (size * ~logged).max(axis=1, keepdims=True))
         size = np.where(logged, 1.0, size)
         size = np.maximum(size, np.where(logged, 0.0, noise_floor(output, size)))
         return np.maximum(size, 1e-280)

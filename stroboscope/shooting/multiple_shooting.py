@@ -20,6 +20,7 @@ from .step_errors import tangent_errors, unresolved_modes
 # Multipliers below exp(-20) need no relative accuracy.
 _NEGLIGIBLE = -20.0
 _MOST_SHIFT = 3.0
+_MOST_DENSE_SEGMENTS = 12
 
 
 class ShootingLinearization(PeriodicLinearization):
@@ -83,7 +84,10 @@ class ShootingLinearization(PeriodicLinearization):
                 self._free_exponents.real.max(initial=0.0 if self._held else -np.inf) > _NEGLIGIBLE
             )
             tangents.append(
-                tangent_errors(self.method, self._tangents[0], relative) / self._tangent_allowance
+                tangent_errors(
+                    self.method, self._tangents[0], self._free_block[:, -1, :, 0], relative
+                )
+                / self._tangent_allowance
             )
         return np.maximum.reduce([self._state_errors(30 * tolerance), *tangents])
 
@@ -129,7 +133,9 @@ class ShootingLinearization(PeriodicLinearization):
         shifted[:, :-1] -= shifts[:, None, None, None] * np.eye(size)
         tangents, products = _tangent_chain(method, shifted)
         ringing = unresolved_modes(method, shifted[:, method.stages // 2])
-        errors = np.maximum(tangent_errors(method, tangents, True) / allowance, ringing)
+        errors = np.maximum(
+            tangent_errors(method, tangents, jacobians[:, -1], True) / allowance, ringing
+        )
         exponents = product_exponents(products) + shifts.sum()
         if size == 2 and exponents[0].real - exponents[1].real > 1:
             factors = np.linalg.det(jacobians[:, -1])
@@ -177,17 +183,19 @@ def _tangent_chain(method: Radau, jacobians: Array) -> tuple[Array, Array]:
 def _solve_cycle(products: Array, seen: Array, corner: Array, tail: Array) -> Array:
     """The segments' starts and the border's unknowns, from the matching and border conditions."""
     count, size = products.shape[:2]
-    borders, inner = len(corner), count * size
-    system = np.eye(
-        inner + borders,
-        inner + products.shape[2] - size,
-        dtype=np.result_type(products, seen, corner),
-    )
-    system[inner:, inner:] = np.concatenate([corner, tail], axis=1)
-    system[inner:, inner:] -= seen[:, :, size:].sum(axis=0)
+    inner, unknowns = count * size, count * size + len(corner)
+    # What multiplies the forcings: the border's columns, then the right-hand sides.
+    bottom = np.concatenate([corner, tail], axis=1) - seen[:, :, size:].sum(axis=0)
+    arriving = products[np.arange(count) - 1]
+    right = np.concatenate([arriving[:, :, size:].reshape(inner, bottom.shape[1]), bottom])
+    rows = seen[:, :, :size].transpose(1, 0, 2).reshape(len(corner), inner)
+    if count > _MOST_DENSE_SEGMENTS:
+        from .sparse import solve_cycle
+
+        return solve_cycle(arriving[:, :, :size], rows, right)
+    matrix = np.eye(unknowns, dtype=right.dtype)
+    matrix[inner:, :inner], matrix[:, inner:] = rows, right[:, : len(corner)]
     for segment in range(count):
-        start, following = segment * size, (segment + 1) % count * size
-        system[following : following + size, start : start + size] -= products[segment, :, :size]
-        system[following : following + size, inner:] = products[segment, :, size:]
-        system[inner:, start : start + size] = seen[segment, :, :size]
-    return np.linalg.solve(system[:, : inner + borders], system[:, inner + borders :])
+        here, before = segment * size, (segment - 1) % count * size
+        matrix[here : here + size, before : before + size] -= arriving[segment, :, :size]
+    return np.linalg.solve(matrix, right[:, len(corner) :])

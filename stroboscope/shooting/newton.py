@@ -16,6 +16,8 @@ from .solution import Solution
 
 _MOST_ITERATIONS = 60
 _MOST_REFITS = 40
+# A mesh is refined past this many steps only for an iterate that has converged.
+_ROUGH_STEPS = 100
 
 
 def linearize(
@@ -56,13 +58,23 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
 def solve(solution: Solution) -> Linearization:
     """The linearisation at the orbit that Newton's method reaches from `solution`."""
     with np.errstate(all="ignore"):
+        solution = balanced(solution)
         for attempt in range(_MOST_REFITS):
-            local, converged = _iterate(solution, rough=attempt < 8)
+            local, converged = _iterate(
+                solution, attempt < 8 and len(solution.nodes) < _ROUGH_STEPS
+            )
             mesh, accurate = better_mesh(local, attempt)
             if converged and accurate:
                 return local
             solution = local.solution.on(mesh)
     raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
+
+
+def balanced(solution: Solution) -> Solution:
+    """With scales for the states that are zero, and so have no size to be measured against."""
+    if (solution.logged | solution.nodes.any(axis=(0, 1))).all():
+        return solution
+    return replace(solution, scale=linearize(solution).balanced_scale(solution.scale))
 
 
 def verified(solution: Solution) -> tuple[Linearization, float]:
@@ -72,7 +84,7 @@ def verified(solution: Solution) -> tuple[Linearization, float]:
         for _ in range(4):
             local = _iterate(solution.halved())[0]
             finer = local.solution
-            size = np.where(finer.logged, finer.x0, finer.scale)
+            size = np.maximum(np.abs(finer.x0), finer.scale * ~finer.logged)
             change = np.abs(finer.x0 - solution.x0) + size * _rounding(local)
             relative = float((change / np.maximum(size, 1e-300)).max())
             if relative <= solution.settings.tolerance or relative > last / 4 or finer.mesh is None:
@@ -95,25 +107,19 @@ def _iterate(solution: Solution, rough: bool = False) -> tuple[Linearization, bo
     snapped, shrinking = solution.logged | solution.zero, 0
     for iteration in range(_MOST_ITERATIONS):
         size = np.abs(step).max(initial=0.0)
-        solution = local.solution
-        scale = local.fitting_scale(1e-3)
-        if size <= tolerance and (scale > 0.1 * solution.scale).all():
+        scale = local.fitting_scale(1e-6, local.unscaled(step))
+        settled = np.abs(np.log(scale / local.solution.scale)).max() < 2
+        if size <= tolerance and settled:
+            # The last step is too small to change the Jacobian, but it is the last digits.
+            local.solution = local.solution.moved(local.solution.nodes + local.unscaled(step))
             return local, True
-        if (
-            rough
-            and (iteration == 0 or size < 0.1)
-            and local.errors().max() > (1e5 if size > 1e-5 else 1)
-        ):
-            return local, False
+        if rough and (iteration == 0 or size < 0.1) and settled:
+            if local.errors().max() > (1e5 if size > 1e-5 else 1):
+                return local, False
         trial, trial_step, shrank = _damped(local, step, scale)
-        if (
-            size < 1e-7
-            and size / 2
-            < np.abs(trial.scaled(local.unscaled(step))).max() / 2
-            < np.abs(trial_step).max()
-            and (scale > 0.1 * solution.scale).all()
-        ):
-            return trial, True  # Rounding stops all further progress.
+        at_rounding = size < 1e-6 and np.abs(local.residual).max(initial=0.0) < 1e-13
+        if at_rounding and settled and np.abs(trial_step).max(initial=0.0) > 0.8 * size:
+            return trial, True
         local, step = trial, trial_step
         shrinking = shrinking + 1 if shrank else 0
         if shrinking > 8:

@@ -38,8 +38,10 @@ class PeriodicLinearization(Linearization):
         self._output = self.model.kernel.first(
             self._inputs, self._flags, clock @ rates, self.direction
         )
-        residual = nodes + self._spread(self._output[..., 0])
-        residual[:, 1:] -= nodes[:, :1]
+        # The difference first, so that a rate below the state's rounding is not lost.
+        residual = nodes - nodes[:, :1]
+        residual[:, 0] = nodes[:, 0]
+        residual += self._spread(self._output[..., 0])
         self.residual = self._closed(self.scaled(residual))
         if self._holding is not None:
             self.residual[0, 0] += self._holding[1] @ self._excess()
@@ -108,7 +110,8 @@ class PeriodicLinearization(Linearization):
         if relative.any():
             scale = np.where(relative, np.abs(nodes).max(axis=1) + 1e-12 * scale, scale)
         errors = state_errors(self.method, nodes, scale)
-        if len(nodes) > 1:
+        # Slopes say nothing about kinks until the stage equations hold.
+        if len(nodes) > 1 and np.abs(self.residual).max(initial=0.0) < 1e-6:
             lengths = self._inputs.clock[:, 1]
             smooth = (
                 ~self.mesh.ends_piece[:-1]

@@ -197,7 +197,11 @@ class Solution:
         nodes[..., zero] = 0
         scale = np.where(self.logged, np.maximum(size, 1e-300), self.scale)
         return replace(
-            self, nodes=nodes, logged=logged, zero=zero, scale=np.where(logged | zero, 1.0, scale)
+            self,
+            nodes=nodes,
+            logged=logged,
+            zero=zero,
+            scale=np.where(logged | (zero & self.logged), 1.0, scale),
         )
 
     def natural_coordinates(self) -> tuple[Array, Array]:

@@ -94,7 +94,7 @@ class Starter:
         model = self.structure.model
         if not model.autonomous:
             return float(model.times(self.theta)[0][PERIOD])
-        jacobian = self._output_at(state)[0, 0, :, 2 : 2 + model.size]
+        jacobian = self.output_at(state)[0, 0, :, 2 : 2 + model.size]
         rates = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian)))
         return 1 / rates[rates > 1e-9 * rates.max()].min() if rates.any() else 1.0
 
@@ -104,7 +104,7 @@ class Starter:
         names = np.array(model.states)
         negative, broken = (
             model.positive & (state < 0),
-            ~np.isfinite(self._output_at(state)[0, :-1, :, 0]),
+            ~np.isfinite(self.output_at(state)[0, :-1, :, 0]),
         )
         if negative.any():
             raise ModelError(
@@ -178,7 +178,8 @@ class Starter:
     def _candidate(self, mesh: Mesh | None, values: Array) -> Solution:
         return Solution.from_values(self.structure, self.settings, self.theta, mesh, values)
 
-    def _output_at(self, state: Array) -> Array:
+    def output_at(self, state: Array) -> Array:
+        """The kernel's output for one step over most of the period, with every stage at `state`."""
         model = self.structure.model
         stages = np.broadcast_to(state, (1, model.stages, model.size))
         past = np.repeat(stages[:, :, None], len(model.delays), axis=2)
@@ -206,6 +207,9 @@ def settle(candidate: Solution, logs: bool = True) -> Linearization:
             failures.append(error)
             continue
         solution = local.solution
+        if _drifted(local, attempt):
+            failures.append(ConvergenceError("the solutions only drift, or form a whole family"))
+            continue
         if solution.lowest().min() < -1e-9:
             failures.append(ConvergenceError("the orbit there is negative in a positive state"))
             continue
@@ -215,6 +219,14 @@ def settle(candidate: Solution, logs: bool = True) -> Linearization:
                 return solve(natural)
         return local
     raise failures[0]
+
+
+def _drifted(local: Linearization, start: Solution) -> bool:
+    """Whether Newton's method has merely gone to where every change is lost in rounding."""
+    solution = local.solution
+    if solution.mesh is None or np.abs(local.spectrum().exponents[0]).min(initial=1.0) > 1e-12:
+        return False
+    return bool(solution.x0.any()) and not np.allclose(solution.x0, start.x0, rtol=1e-6, atol=0)
 
 
 def _distance(local: Linearization, guess: Array) -> float:

@@ -23,18 +23,19 @@ def kink_errors(method: Radau, nodes: Array, rates: Array, stiffness: Array, sca
     return (mismatch / (1 + stiffness) / scale).max(axis=1) / 4
 
 
-def tangent_errors(method: Radau, tangents: Array, relative: bool) -> Array:
+def tangent_errors(method: Radau, tangents: Array, pulses: Array, relative: bool) -> Array:
     """As `state_errors`, for the derivatives (steps, s + 1, m, m) with respect to a step's start.
 
-    Only directions that outlast a few steps count, so stiff decay forces no small steps. If
+    Only directions that outlast the steps before count, so stiff decay forces no small steps. If
     `relative`, the slowest direction counts however fast it decays, since it may grow again.
     """
     steps, nodes, size = tangents.shape[:3]
     tails = (method.tail @ tangents.reshape(steps, nodes, -1)).reshape(steps, -1, size)
     if steps > 1:
-        lasting = tangents[:, -1]
-        for _ in range((steps > 2) + (steps > 4)):
-            lasting = lasting @ lasting
+        index = np.arange(steps)
+        lasting = (pulses @ tangents[:, -1])[index - 1]
+        for span in (1, 2)[: (steps > 2) + (steps > 4)]:
+            lasting = lasting @ lasting[index - span]
         norms = np.abs(lasting).max(axis=(1, 2), keepdims=True)
         tails = tails @ (lasting / np.maximum(norms, 1e-300 if relative else 1.0))
     return np.abs(tails).max(axis=(1, 2)) / np.abs(tangents).max(axis=(1, 2, 3))

@@ -11,7 +11,7 @@ from ..radau import radau
 from .kernel import Flags, Inputs
 from .mesh import Skeleton
 from .model import PERIOD, Model
-from .schedule import Schedule, described, require_continuous
+from .schedule import Schedule, described
 
 # Probes lie near the typical state, far below it and far above it, so that no term hides another.
 _MAGNITUDES = np.array([1.0, 1.0, 1e-5, 1e7])
@@ -126,7 +126,6 @@ class Structure:
         if self._ranges:
             thetas.append(theta.copy())
             for index, lo, hi in self._ranges:
-                require_continuous(model, theta, index)
                 thetas[-1][index] = lo + 0.38196601125 * (hi - lo)
         random = np.random.default_rng(0)
         clocks, jumps, parameters = [], [], []
@@ -233,15 +232,19 @@ class Structure:
         points = np.concatenate([states, states[:, -1:]], axis=1).reshape(*output.shape[:2], 1, -1)
         with np.errstate(invalid="ignore", over="ignore"):
             changes = np.concatenate([output[..., :1], output[..., 2:] * points], axis=-1)
-            reference = np.abs(changes).max(axis=2, keepdims=True)
+            terms = np.abs(changes)
             changes[:, -1, :, 0] -= states[:, -1, 0]
             changes[:, -1, :, 1 : size + 1] -= np.eye(size) * points[:, -1, :, :size]
-            # Against the terms' size, so that what is rounding noise stays as small as that.
-            reference = np.maximum(reference, 1e-3 * reference[..., :1])
-            changes = np.moveaxis(changes / np.maximum(reference, 1e-300), 2, -1).reshape(-1, size)
-        changes = changes[np.isfinite(changes).all(axis=1)]
-        units = np.abs(changes).max(axis=0, initial=0.0)
-        units[units < 1e-14] = 1
+        # A derivative is judged against the rate itself too, so that rounding noise stays small.
+        terms = np.maximum(terms, 1e-3 * terms[..., :1]) * (changes != 0)
+        finite = np.isfinite(terms).all(axis=2)
+        changes, terms = (np.moveaxis(each, 2, -1)[finite] for each in (changes, terms))
+        units = np.ones(size)
+        for _ in range(2):
+            largest = terms.max(axis=0, initial=0.0) / units
+            units = units * np.where(largest > 0, largest, 1.0)
+            reference = np.maximum((terms / units).max(axis=1, keepdims=True), 1e-300)
+            changes, terms = changes / reference, terms / reference
         _, singular, basis = np.linalg.svd(np.linalg.qr(changes / units, mode="r"))
         totals = basis[np.count_nonzero(singular > 1e-11) :]
         return _echelon(totals) / units
