@@ -116,14 +116,10 @@ def test_delay_pulse_sir(run):
         assert after(text, f"{name}: tau =") == close(-np.log(1 - (1.7 + mu) / 2.8) / 1.7)
 
 
-SHORT_DELAY = pytest.mark.xfail(reason="r0 gives 0 for so short a delay", strict=True)
-
-
 @pytest.mark.parametrize(
     ("tau", "mu"),
     [
-        pytest.param(0.1, 0, marks=SHORT_DELAY),
-        *((tau, 0) for tau in (0.5, 0.6, 1.1, 2.2)),
+        *((tau, 0) for tau in (0.1, 0.5, 0.6, 1.1, 2.2)),
         *[(0.9, 0.6), (0.9, 0.8), (1.1, 0.8), (0.9, 0.4), (2, 0.2)],
     ],
 )

@@ -72,7 +72,7 @@ def _r0(search: Search) -> float:
     near, at_near = 0.0, exponent(0.0)
     side, stride = np.sign(at_near), 0.5
     while (at_far := exponent(near + side * stride)) * side > 0:
-        if side * (at_far - at_near) > -1e-13 or abs(near) > _WIDEST:
+        if abs(near) > _WIDEST or side * (at_far - at_near) > 1e-6:
             return _without_root(side, at_far - at_near)
         near, at_near, stride = near + side * stride, at_far, min(2 * stride, 3.0)
     (lo, at_lo), (hi, at_hi) = sorted([(near, at_near), (near + side * stride, at_far)])
@@ -84,7 +84,7 @@ def _r0(search: Search) -> float:
 
 
 def _without_root(side: float, change: float) -> float:
-    if side * change > 1e-10:
+    if side * change > 1e-6:
         raise ModelError(
             "Less of `new_infections` makes the infection grow faster. Check its sign."
         )
