@@ -31,7 +31,9 @@ _EXPORTS = {
     "api.sensitivities": "sensitivity",
     "results.sweep": "Sweep",
     "api.sweeping": "sweep",
-    "storage": "load save",
+    "api.threshold_map": "threshold_map",
+    "storage": "save",
+    "api.loading": "load",
     "compilation_cache": "enable_compilation_cache",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

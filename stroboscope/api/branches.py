@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from ..continuation.coordinates import Range
 from ..continuation.following import Tick, both_ways, from_legs, regular_start
+from ..continuation.modes import critical_exponent
 from ..continuation.problem import Event
 from ..continuation.switching import Departures, departures
 from ..errors import ConvergenceError, ModelError, warn
 from ..results import Branch, Orbit, Source, SpecialPoint
 from ..settings import MAX_PERIODS, Settings, chosen
+from ..shooting.newton import linearize
 from ..shooting.solution import Solution
 from .conversion import as_branch, as_range, as_solution, label, system_of
 from .progress import progress
@@ -69,9 +72,6 @@ def switch_branch(
 
 def is_invasion(solution: Solution) -> bool:
     """Whether the critical multiplier of a BP belongs to states that are zero."""
-    from ..continuation.modes import critical_exponent
-    from ..shooting.newton import linearize
-
     return critical_exponent(linearize(solution), "BP")[1][-1] > 0
 
 
@@ -121,8 +121,6 @@ def imprecise(points: Iterable[SpecialPoint]) -> list[str]:
 
 
 def _finished(branch: Branch, origin: SpecialPoint | None = None) -> Branch:
-    from dataclasses import replace
-
     branch.points = [replace(point) if point is origin else point for point in branch.points]
     label(branch.points)
     for problem in branch._problems("The branch") + imprecise(branch.points):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..continuation.codimension_two import TURN, CurveWatcher
 from ..continuation.coordinates import Range
-from ..continuation.corrector import TIGHT, Arc, axis, correct
+from ..continuation.corrector import TIGHT, axis, correct
 from ..continuation.curve_problem import CurveProblem
 from ..continuation.following import both_ways
 from ..continuation.interpolation import at_value
@@ -75,7 +75,8 @@ def continue_curve(
     label(marked)
     curve = Curve(
         point.kind,
-        *names,
+        names[0],
+        names[1],
         ranges[0][1:],
         ranges[1][1:],
         samples,
@@ -173,13 +174,13 @@ def point_on_curve(curve: Curve, index: int, value: float) -> SpecialPoint:
     ]
     template = as_solution(first, ranges)
     problem = CurveProblem(template, curve.kind, *ranges)
-    ends = [
+    ends = (
         problem.vector(template),
         problem.vector(as_solution(second, structure=template.structure)),
-    ]
+    )
     try:
         with np.errstate(all="ignore"):
-            point = at_value(Arc(*(Point(problem, z, z, None) for z in ends), straight=True), value)
+            point = at_value(problem, *ends, value)
             finer = point.on(point.problem.refined(point.z))
             checked = correct(finer.problem, finer.z, finer.tangent, axis(finer.z, -1), TIGHT)
     except Rejected as why:

@@ -106,19 +106,14 @@ class _Builder:
 
     def _solved(self, guess: Any) -> Solution:
         """An orbit of this system is a start as it stands, at whatever value of the parameter."""
-        search, name = self.search, self.diagram.parameter
-        if (
+        search, free = self.search, {self.diagram.parameter: 0}
+        is_ours = (
             isinstance(guess, Orbit)
             and guess._source
-            and guess._source.system._model.fingerprint == search.model.fingerprint
-        ):
-            if (
-                {**guess.params, name: 0} == {**search.system.params, name: 0}
-                and guess._source.system._model.events == search.model.events
-                and guess._source.system.period == search.system.period
-                and guess.infected == search.system.infected
-            ):
-                return within(guess, self.span, search.settings, self.tick)
+            and guess._source.system._model is search.model
+        )
+        if is_ours and guess.params | free == dict(search.system.params) | free:
+            return within(guess, self.span, search.settings, self.tick)
         solution = search.from_guess(guess)
         return solution.shortened(solution.least_periods())
 

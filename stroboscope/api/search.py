@@ -161,7 +161,9 @@ class Search:
         """Some orbit of a model without infected states, or of more than one period."""
         starter, reason, fallback = self.starter(periods), "none has that least period", None
         try:
-            solution = starter.nearest(self.default).solution
+            solution = starter.nearest(
+                self.default, near=np.inf if self.hint is None else 0.02
+            ).solution
             if solution.least_periods() == periods:
                 return solution
             fallback = solution

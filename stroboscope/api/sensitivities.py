@@ -28,10 +28,9 @@ def sensitivity(
     """
     orbit = result.orbit if isinstance(result, SpecialPoint) else result
     model = system_of(orbit, "sensitivity")._model
-    if isinstance(result, SpecialPoint):
-        derivative = _of_point(result)
-    else:
-        derivative = _of_orbit(as_solution(orbit))
+    derivative = (
+        _of_point(result) if isinstance(result, SpecialPoint) else _of_orbit(as_solution(orbit))
+    )
     names = [parameters] if isinstance(parameters, str) else parameters
     found = {}
     for name in model.names if names is None else names:

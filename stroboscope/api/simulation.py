@@ -37,8 +37,11 @@ def simulate(
     if duration <= 0:
         raise ModelError(f"t_end must be positive, not {duration:g}.")
     model, theta = system._model, system._theta
-    Search(system, settings, history(0.0)).starter().check(history(0.0))
-    march = single_run(model, theta, history, duration, settings.tolerance, _MOST_ATTEMPTS)
+    starter = Search(system, settings, history(0.0)).starter()
+    starter.check(history(0.0))
+    march = single_run(
+        starter.structure, theta, history, duration, settings.tolerance, _MOST_ATTEMPTS
+    )
     track = march.tracks[0]
     period = None if model.autonomous else float(model.times(theta)[0][PERIOD])
     trajectory = None
@@ -123,9 +126,12 @@ def _strobe(search: Search, schedule: Schedule, thetas: Array, periods: int) -> 
     patience = periods * (2 * len(schedule.jumps) + 200)
     if model.delays:
         period = model.times(thetas[0])[0][PERIOD]
-        march = single_run(model, thetas[0], lambda t: start, periods * period, tolerance, patience)
+        march = single_run(
+            search.structure, thetas[0], lambda t: start, periods * period, tolerance, patience
+        )
         cycle = np.round(march.course.offset[0] / period)
         return march.ends[:, np.append(cycle[1:] != cycle[:-1], True)]
     course = whole_periods(model, schedule, thetas, periods)
     march = March(model, thetas, np.tile(start, (len(thetas), 1)), course, tolerance, record=False)
+    march.longest = search.structure.longest_step * course.length.sum(axis=1) / periods
     return march.run(patience).ends[:, len(schedule.jumps) - 1 :: len(schedule.jumps)]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..continuation.corrector import Arc
 from ..continuation.interpolation import at_value
 from ..continuation.normal_forms import normal_form
 from ..continuation.orbit_problem import OrbitProblem
-from ..continuation.problem import Point, Rejected
+from ..continuation.problem import Rejected
 from ..errors import ConvergenceError
 from ..results import Branch, Curve, Orbit, SpecialPoint
 from ..results.point import NormalForm
@@ -21,7 +22,10 @@ from .conversion import as_range, as_solution, checked_orbit, solution_at
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """The `Source` of every result that is computed, or loaded with its system."""
+    """The `Source` of every result that is computed, or loaded with its system.
+
+    The calls that make results need this class, so it imports theirs only when it is asked.
+    """
 
     system: System
 
@@ -46,12 +50,9 @@ class Solver:
         template = as_solution(rich, [span])
         other = as_solution(plain, structure=template.structure)
         problem = OrbitProblem(template, span)
-        points = [Point(problem, z, z, None) for z in map(problem.vector, (other, template))]
-        for point in points:
-            problem.remember(point.z)
         try:
             with np.errstate(all="ignore"):
-                point = at_value(Arc(points[0], points[1], straight=True), value)
+                point = at_value(problem, problem.vector(other), problem.vector(template), value)
             return checked_orbit(self, point.problem.solution(point.z))
         except (Rejected, ConvergenceError) as why:
             # Within rounding of a special point no other orbit can be told from the point's own.
@@ -66,6 +67,11 @@ class Solver:
         if point.multiplicity > 1:
             return NormalForm()
         return normal_form(*solution_at(point), point.kind, point._tangent, point._met)
+
+    def record(self, orbits: Sequence[Orbit]) -> Any:
+        from .probes import describe
+
+        return describe(orbits[0].system, orbits)
 
     def r0(self, orbit: Orbit) -> float:
         from .thresholds import r0_near

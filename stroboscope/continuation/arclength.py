@@ -14,9 +14,9 @@ from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
 from .corrector import TIGHT, Arc, axis, correct, length
-from .problem import Bound, Point, Rejected
+from .problem import Point, Rejected
 
-_FIRST_STEP = 0.03
+_FIRST_STEP = 0.05
 _SHORTEST = 1e-10
 # A corner or a jump that is still there at this length is the model's own, and is stepped over.
 _CORNER = 1e-7
@@ -104,8 +104,8 @@ class _Tracer:
                 return end
             tick()
             if self._stands_still():
-                why = "the state runs off to infinity, or through a whole family of orbits"
-                return self.stopped("failed", f"{why}, while the parameter stands still")
+                cause = "the state runs off to infinity, or through a whole family of orbits"
+                return self.stopped("failed", f"{cause}, while the parameter stands still")
         return self.stopped(
             "max_points",
             f"no end after {len(self.leg.points)} points. The branch may run off to infinity; if "
@@ -143,7 +143,7 @@ class _Tracer:
 
     def _advance(self) -> BranchEnd | None:
         head, problem, predict = self.head, self.head.problem, self._predictor()
-        metric = problem.metric(head.z)
+        metric = problem.metric(head.z) if self.last_arc is None else self.last_arc.metric
         speed = max(
             abs(head.tangent[b.index_in_z]) * metric[b.index_in_z] ** 0.5 for b in problem.bounds
         )
@@ -164,7 +164,10 @@ class _Tracer:
                     raise
         if bound is None:
             predicted, heading = predict(step)
-            point = correct(problem, predicted, heading, metric * heading)
+            # Far from any turn a fixed parameter is as safe, and Newton's method is quicker so.
+            straight = heading[-1] ** 2 * metric[-1] > 0.7 * length(metric, heading) ** 2
+            normal = axis(heading, -1, np.sign(heading[-1])) if straight else metric * heading
+            point = correct(problem, predicted, heading, normal)
         else:
             index, value = bound
             offsets = head.z[index] - value, ahead[index] - value
@@ -300,9 +303,7 @@ def _first_bound(
 ) -> tuple[tuple[int, float] | None, float]:
     """The first bound on the way to `target`, as an index in z and a value, and the share of the way."""
     first, least = None, np.inf
-    bound: Bound
-    for bound in point.problem.bounds:
-        _, index, lo, hi = bound
+    for _, index, lo, hi in point.problem.bounds:
         start, end, extra = point.z[index], target[index], slack * (hi - lo)
         value = lo if end < lo - extra else hi if end > hi + extra else None
         if value is not None and (value - start) / (end - start) < least:

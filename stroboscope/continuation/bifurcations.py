@@ -171,7 +171,10 @@ def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool)
         point, precision = locate_singular(arc, test)
     crossing_now = point.observed.exponents[block][rank : rank + count]
     kinds = {kind_of(exponent, point.observed.rate is not None) for exponent in crossing_now}
-    if np.abs(growth(crossing_now)).max() > (1e-3 if neutral else _TOGETHER) or len(kinds) > 1:
+    if (
+        max(abs(growth(each)) for each in crossing_now) > (1e-3 if neutral else _TOGETHER)
+        or len(kinds) > 1
+    ):
         raise _Tangled
     kind = kinds.pop()
     if turns and kind != "BP":

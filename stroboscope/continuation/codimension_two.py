@@ -65,7 +65,10 @@ class CurveWatcher:
             self._known.clear()
         before, after = self._tests(arc.first), self._tests(arc.second)
         for kind in before:
-            if before[kind] * after[kind] < 0 and (point := self._located(arc, kind)) is not None:
+            crosses = before[kind] * after[kind] < 0 or (
+                kind != TURN and after[kind] == 0 != before[kind]
+            )
+            if crosses and (point := self._located(arc, kind)) is not None:
                 found.append(point)
         found.sort(key=lambda point: point.position)
         # The curve turns back at a cusp, and an end hides all that lies past it.

@@ -34,7 +34,7 @@ class Coordinates:
     def __init__(self, template: Solution, ranges: Sequence[Range]) -> None:
         self.ranges = ranges
         names = (*template.model.names, "the removal rate", "the share of new infections")
-        self.bounds = [
+        self.bounds: Sequence[Bound] = [
             Bound(names[index % len(names)], place - len(ranges), lo, hi)
             for place, (index, lo, hi) in enumerate(ranges)
         ]
@@ -49,6 +49,11 @@ class Coordinates:
         self.sliding = bool(template.model.delays and template.model.events)
         self.nodes = slice(0, template.nodes.size)
         self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
+        # Products with these take the place of indexing by `logged`, which is several times slower.
+        self._mask = template.logged.astype(float)
+        self._pick = np.eye(len(self._mask))[self.logged]
+        self._node_weights = self.weights.ravel()
+        self._last_presence: tuple[Array | None, Array] = None, self._pick
         self._share = 1 / max(1, np.count_nonzero(~template.zero) / 3)
 
     def like(self, template: Solution) -> Self:
@@ -63,15 +68,14 @@ class Coordinates:
 
     def theta(self, z: Array) -> Array:
         theta = self.template.theta.copy()
-        theta[self.indices] = z[-len(self.indices) :]
+        for place, index in enumerate(self.indices, -len(self.indices)):
+            theta[index] = z[place]
         return theta
 
     def solution(self, z: Array) -> Solution:
         nodes = self.shape(z)
         if len(self.logged):
-            offset = np.zeros(nodes.shape[-1])
-            offset[self.logged] = np.log(np.maximum(z[self.amplitudes], 1e-305))
-            nodes = nodes + offset
+            nodes = nodes + np.log(np.maximum(z[self.amplitudes], 1e-305)) @ self._pick
         return self.template.moved(nodes, self.theta(z))
 
     def vector(self, solution: Solution) -> Array:
@@ -100,34 +104,41 @@ class Coordinates:
 
     def cleaned(self, z: Array, noise: float) -> Array:
         """`z` with each plain state that has dropped to `noise` times its scale made exactly zero."""
-        sizes = np.abs(self.shape(z)).max(axis=(0, 1))
+        sizes = np.abs(self._flat(z)).max(axis=0)
         lost = (sizes > 0) & (sizes < noise * self.template.scale) & ~self.template.logged
         if lost.any():
             z = z.copy()
             self.shape(z)[..., lost] = 0
         return z
 
+    def _flat(self, z: Array) -> Array:
+        """A view of the nodes in `z` with one row a node."""
+        return z[self.nodes].reshape(-1, len(self._mask))
+
     def _regauged(self, z: Array) -> Array:
         """Shift each logged state's nodes so that its amplitude is its root mean square."""
-        size = np.sqrt(self.presence(z).sum(axis=(0, 1)))
-        self.shape(z)[..., self.logged] -= np.log(size)
-        z[self.amplitudes] *= size
+        presence = self._presence(z)
+        squares = presence.sum(axis=0)
+        self._flat(z)[:] -= 0.5 * np.log(squares) @ self._pick
+        z[self.amplitudes] *= np.sqrt(squares)
+        self._last_presence = z, presence / squares
         return z
 
-    def presence(self, z: Array) -> Array:
-        """(steps, nodes, logged states): each node's share of a logged state's mean square."""
-        return self.weights * np.exp(2 * self.shape(z)[..., self.logged])
+    def _presence(self, z: Array) -> Array:
+        """(nodes, logged states): each node's share of a logged state's mean square."""
+        if self._last_presence[0] is z:
+            return self._last_presence[1]
+        return self._node_weights[:, None] * np.exp(2 * self._flat(z) @ self._pick.T)
 
     def directions(self, z: Array, changes: Array, parameters: Array) -> Array:
         """Changes of the nodes (count, steps, nodes, n) and parameters (count, p), as rows like z."""
         count = len(changes)
-        amplitudes = np.zeros((count, 0))
-        if len(self.logged):
-            common = (self.presence(z) * changes[..., self.logged]).sum(axis=(1, 2))
-            changes = changes.copy()
-            changes[..., self.logged] -= common[:, None, None]
-            amplitudes = common * z[self.amplitudes]
-        return np.concatenate([changes.reshape(count, -1), amplitudes, parameters], axis=1)
+        if not len(self.logged):
+            return np.concatenate([changes.reshape(count, -1), parameters], axis=1)
+        changes = changes.reshape(count, -1, len(self._mask))
+        common = (self._presence(z) * (changes @ self._pick.T)).sum(axis=1)
+        shapes = (changes - (common @ self._pick)[:, None]).reshape(count, -1)
+        return np.concatenate([shapes, common * z[self.amplitudes], parameters], axis=1)
 
     def node_change(self, z: Array, direction: Array) -> Array:
         """The change of the solution's nodes that a direction like z stands for."""
@@ -137,25 +148,24 @@ class Coordinates:
 
     def row(self, z: Array, normal: Array, local: Linearization) -> Array:
         """`normal` as a linear form on the fields of `local`."""
-        row = self.shape(normal)
+        row = self._flat(normal)
         if len(self.logged):
-            row = row.copy()
-            common = normal[self.amplitudes] * z[self.amplitudes] - row[..., self.logged].sum(
-                axis=(0, 1)
-            )
-            row[..., self.logged] += self.presence(z) * common
-        return row[..., local.free] * local.scale
+            common = normal[self.amplitudes] * z[self.amplitudes] - self._pick @ row.sum(axis=0)
+            row = row + (self._presence(z) * common) @ self._pick
+        return row.reshape(self.template.nodes.shape)[..., local.free] * local.scale
 
     def sizes(self, z: Array) -> Array:
         """The present size of each state."""
-        sizes = np.abs(self.shape(z)).max(axis=(0, 1))
+        sizes = np.abs(self._flat(z)).max(axis=0)
         sizes[self.logged] = z[self.amplitudes]
         return sizes
 
     def spans(self, z: Array) -> list[float]:
         """What counts as a large change of each parameter: its range, or less across decades."""
         return [
-            min(hi - lo, max(abs(z[index]), min(abs(lo), abs(hi))) * min(abs(log(hi / lo)), 5.0))
+            min(
+                hi - lo, max(abs(z[index]), min(abs(lo), abs(hi))) * min(2 * abs(log(hi / lo)), 6.0)
+            )
             if lo * hi > 0
             else hi - lo
             for _, index, lo, hi in self.bounds
@@ -169,28 +179,44 @@ class Coordinates:
     def metric(self, z: Array) -> Array:
         metric = np.zeros(len(z))
         scales = self.yardsticks(z)
-        nodes = self.shape(metric)
-        np.multiply(self.weights, self._share / scales**2, out=nodes)
+        nodes = self._flat(metric)
+        np.multiply(
+            self._node_weights[:, None],
+            self._share * (1 - self._mask) / np.maximum(scales, 1e-150) ** 2,
+            out=nodes,
+        )
         if len(self.logged):
-            scales = scales[self.logged]
-            metric[self.amplitudes] = self._share / np.maximum(scales, 1e-150) ** 2
-            nodes[..., self.logged] = self.presence(z) * (
-                self._share * (z[self.amplitudes] / scales) ** 2
-            )
+            weights = self._share / np.maximum(scales[self.logged], 1e-150) ** 2
+            metric[self.amplitudes] = weights
+            nodes += (self._presence(z) * (weights * z[self.amplitudes] ** 2)) @ self._pick
         metric[-len(self.bounds) :] = [span**-2 for span in self.spans(z)]
         return metric
 
+    def _same_states(self, other: Coordinates) -> bool:
+        mine, theirs = self.template, other.template
+        alike = mine.logged is theirs.logged and mine.zero is theirs.zero
+        return alike and mine.periods == theirs.periods
+
     def _same_layout(self, other: Coordinates) -> bool:
         mine, theirs = self.template, other.template
-        return (
+        return other is self or (
             mine.mesh is theirs.mesh
             and (not self.sliding or np.array_equal(mine.places, theirs.places))
             and (mine.logged is theirs.logged or np.array_equal(mine.logged, theirs.logged))
         )
 
+    def _resampled(self, other: Coordinates, vector: Array) -> Array:
+        """A z or a direction of `other`, which differs from this layout in its mesh alone."""
+        nodes = other.template.carried(
+            other.shape(vector), self.template.mesh, self.template.places
+        )
+        return np.concatenate([nodes.ravel(), vector[other.nodes.stop :]])
+
     def imported(self, other: Any, z: Array) -> Array:
-        if other is self or self._same_layout(other):
+        if self._same_layout(other):
             return z
+        if self._same_states(other):
+            return self._regauged(self._resampled(other, z))
         count = len(self.bounds)
         imported = self.vector(other.template.moved(other.solution(z).nodes))
         imported[-count:] = z[-count:]
@@ -209,9 +235,11 @@ class Coordinates:
         return self.directions(z, local.slide()[None], np.zeros((1, len(self.bounds))))[0]
 
     def imported_direction(self, other: Any, z: Array, direction: Array) -> Array:
-        if other is self or self._same_layout(other):
+        if self._same_layout(other):
             return direction
-        # A difference quotient serves every change of layout, and a direction needs few digits.
+        if self._same_states(other):
+            return self._resampled(other, direction)
+        # A difference quotient serves any change of coordinates, and a direction needs few digits.
         relative = np.abs(other.node_change(z, direction) / other.template.scale).max()
         step = 1e-6 / max(relative, *np.abs(direction[-len(self.bounds) :]) / other.spans(z))
         ahead, behind = (self.imported(other, z + sign * step * direction) for sign in (1, -1))

@@ -65,7 +65,7 @@ def correct(
 ) -> Point:
     """The point on the hyperplane through `z`, on a mesh that resolves it, facing along `heading`."""
     point = Point(problem, z, heading, None)
-    held = np.count_nonzero(normal) == 1 and normal[-2:].any()
+    held = bool(np.count_nonzero(normal) == 1 and normal[-2:].any())
     try:
         following = problem.fitted(z)
         for attempt in range(_MOST_REFITS):
@@ -115,7 +115,7 @@ class Arc:
         leaving, arriving = leaving * self.length, arriving * self.length
         bend = leaving + arriving - 2 * self.chord
         self._terms = np.array([start.z, leaving, self.chord - leaving - bend, bend])
-        self._offsets = {0.0: 0.0 * self.chord, 1.0: 0.0 * self.chord}
+        self._offsets: dict[float, Array] = {}
 
     def at(self, u: float) -> Array:
         return np.array([1, u, u * u, u**3]) @ self._terms
@@ -128,7 +128,7 @@ class Arc:
 
     def guess(self, u: float) -> Array:
         """`at(u)`, improved by the correction that the nearest sample needed."""
-        near = min(self._offsets, key=lambda known: abs(known - u))
+        near = min([0.0, 1.0, *self._offsets], key=lambda known: abs(known - u))
         if not 0 < near < 1:
             return self.at(u)
         return self.at(u) + self._offsets[near] * min((u * (1 - u) / (near * (1 - near))) ** 2, 2.0)

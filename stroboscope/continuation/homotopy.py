@@ -19,6 +19,7 @@ from ..shooting.linearization import Linearization
 from ..shooting.model import REMOVAL
 from ..shooting.newton import linearize, solve
 from ..shooting.solution import Solution
+from ..shooting.starts import Starter, settle
 from .arclength import Leg, trace
 from .corrector import Arc
 from .indicators import movement
@@ -66,8 +67,6 @@ def endemic_orbits(disease_free: Linearization) -> list[Solution]:
 
 def _invaded(local: Linearization) -> Linearization | None:
     """If a further class can invade this orbit, the orbit on which it is present too."""
-    from ..shooting.starts import Starter, settle
-
     solution = local.solution
     if not any(local.spectrum().unstable[1:]):
         return None
@@ -100,11 +99,10 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
         reached = [point for point in points if point.value == 0 and point.event is None]
         for first, second in zip(points, points[1:]):
             if first.value * second.value < 0:
-                reached.append(
-                    at_value(Arc(first, second, straight=first.event is not None), 0.0)
-                    if second.event is None
-                    else first
-                )
+                # An end on the threshold has no infected states to lend the other its coordinates.
+                rich, plain = (first, second) if second.event else (second, first)
+                ends = rich.problem.imported(plain.problem, plain.z), rich.z
+                reached.append(at_value(rich.problem, *ends, 0.0))
         for point in reached:
             near = point.problem.solution(point.z)
             found.append(solve(replace(near, settings=solution.settings, theta=solution.theta)))

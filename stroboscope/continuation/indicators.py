@@ -1,5 +1,7 @@
 """Test functions of one block of exponents (logarithms of multipliers), and the counts behind them."""
 
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ class Census(NamedTuple):
 
 
 def census(exponents: Array) -> Census:
-    angles = np.abs(exponents.imag[growth(exponents) > 0]).tolist()
+    angles = [abs(each.imag) for each in exponents.tolist() if growth(each) > 0]
     return Census(len(angles), angles.count(0.0) % 2 == 1, angles.count(np.pi) % 2 == 1)
 
 
@@ -26,15 +28,13 @@ def crossing(exponents: Array, sign: int) -> float:
 
     It is a product, so it stays smooth where a complex pair meets the real axis right there.
     """
-    if not len(exponents):
-        return 1.0
-    counts = census(exponents)
-    side = -1.0 if (counts.above_one if sign > 0 else counts.below_minus_one) else 1.0
-    if len(exponents) == 1 and abs(exponents[0].imag) == (0 if sign > 0 else np.pi):
-        return side * abs(exponents[0].real)
-    multipliers = np.exp(np.clip(exponents.real, -40, 40) + 1j * exponents.imag)
-    distances = np.sort(np.abs(multipliers - sign) / np.sqrt(1 + np.abs(multipliers) ** 2))
-    return side * float(distances[:4].prod())
+    listed, angle = exponents.tolist(), 0.0 if sign > 0 else np.pi
+    side = (-1.0) ** sum(abs(each.imag) == angle and growth(each) > 0 for each in listed)
+    if len(listed) == 1 and abs(listed[0].imag) == angle:
+        return side * abs(listed[0].real)
+    multipliers = (cmath.rect(math.exp(min(each.real, 40)), each.imag) for each in listed)
+    distances = sorted(abs(each - sign) / math.hypot(1, abs(each)) for each in multipliers)
+    return side * math.prod(distances[:4])
 
 
 def critical_pair(exponents: Array) -> tuple[int, int]:
@@ -59,11 +59,9 @@ def pair_crossing(exponents: Array) -> float:
 
 def ranked_growth(exponents: Array, rank: int) -> float:
     """The growth of the multiplier of this rank by modulus, which is continuous whatever its kind."""
-    return (
-        float(growth(exponents)[rank])
-        if 0 <= rank < len(exponents)
-        else -40.0 * np.sign(rank + 0.5)
-    )
+    if not 0 <= rank < len(exponents):
+        return 40.0 if rank < 0 else -40.0
+    return growth(exponents.item(rank))
 
 
 def kind_of(exponent: complex, equilibrium: bool) -> str:

@@ -45,7 +45,7 @@ def awakened(solution: Solution, states: Array, direction: Array | None = None) 
     solution = solution.on(
         solution.mesh.split(2 * np.maximum(np.ceil(np.abs(rates) / 4), 1).astype(int))
     )
-    gains = sum(linearize(solution).growth_per_step(states))
+    gains = np.add(*linearize(solution).growth_per_step(states))
     level = np.cumsum(gains - gains.mean()) - (gains - gains.mean())
     scale = np.tile(solution.scale, (len(level), 1))
     scale[:, states] *= np.exp(np.maximum(level - level.max(), -600))[:, None]

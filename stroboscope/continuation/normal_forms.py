@@ -76,12 +76,12 @@ class Reduction:
         field, shift = self.split(self.curvature / 2)
         size = np.abs(self.curvature).max() / np.abs(self.column).max()
         if self.invaders is not None:
-            size = self._invaders_share()
+            size = self._invaders_share(self.invaders)
         return shift.real, abs(shift) <= _CANCELLED * size
 
-    def _invaders_share(self) -> float:
+    def _invaders_share(self, invaders: Array) -> float:
         """The size of the terms of `quadratic`. Only the invaders' own equations enter it."""
-        rows = np.isin(np.arange(self.local.model.size), self.invaders)[self.local.free]
+        rows = np.isin(np.arange(self.local.model.size), invaders)[self.local.free]
         return float(np.abs(self.curvature[..., rows]).max() / np.abs(self.column[..., rows]).max())
 
     @cached_property

@@ -31,10 +31,10 @@ def land(point: Point, predicted: Array) -> Point:
         raise Rejected("the threshold lies outside the range")
     landed.z[-1] = min(max(landed.value, lo), hi)
     critical = sum(
-        np.count_nonzero(np.abs(block) < 1e-7) for block in landed.observed.exponents[1:]
+        int(np.count_nonzero(np.abs(block) < 1e-7)) for block in landed.observed.exponents[1:]
     )
     arrived = problem.imported(landed.problem, landed.z)
-    off_course = length(problem.metric(point.z), arrived - predicted) > 0.15 * step + 1e-8
+    off_course = length(problem.metric(arrived), arrived - predicted) > 0.15 * step + 1e-8
     turned = (landed.value - point.value) * point.tangent[-1] < -1e-12 * leeway * abs(
         point.tangent[-1]
     )
@@ -42,7 +42,7 @@ def land(point: Point, predicted: Array) -> Point:
     crowded = abs(slope * (landed.value - point.value)) > clearance(exponents, critical)
     if off_course or turned or crowded or not adjacent(exponents, joined(point.observed), critical):
         raise Rejected("the branch bends before it reaches the threshold")
-    landed.event = Event("BP", int(critical), precision, met=True)
+    landed.event = Event("BP", critical, precision, met=True)
     return landed
 
 

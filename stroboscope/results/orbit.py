@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -27,6 +28,8 @@ class Source(Protocol):
     def system(self) -> Any: ...
 
     def error(self, orbit: Orbit) -> float: ...
+
+    def record(self, orbits: Sequence[Orbit]) -> Any: ...
 
     def r0(self, orbit: Orbit) -> float: ...
 
@@ -167,7 +170,10 @@ class Orbit(Tabular):
             rows.append([name, value, self.min(name), self.mean(name), self.max(name)])
         if self.period is None:
             rows = [["state", "value"], *(row[:2] for row in rows[1:])]
-        leading = [[heading], *([complex(value)] for value in self._spectrum[:6])]
+        leading: list[list[object]] = [
+            [heading],
+            *([complex(value)] for value in self._spectrum[:6]),
+        ]
         remarks = [f"{len(self.states) - 12} more states are in x0."] * (len(self.states) > 12)
         return Summary(title, [rows, leading], remarks)
 

@@ -14,6 +14,7 @@ from .breakpoints import delay_rows, lags
 from .march import Course, March, Track
 from .model import PERIOD, Model
 from .schedule import INSTANT, Schedule
+from .structure import Structure
 
 MAX_STRETCHES = 1_000_000
 History = Callable[[float], Array]
@@ -37,7 +38,7 @@ def whole_periods(
 
 
 def single_run(
-    model: Model,
+    structure: Structure,
     theta: Array,
     history: History,
     duration: float,
@@ -45,6 +46,7 @@ def single_run(
     most_attempts: int,
 ) -> March:
     """One recorded run from `history(0)` at t = 0+ until `duration`, with any pulse at that time."""
+    model = structure.model
     base = model.times(theta)[0]
     period = duration if model.autonomous else base[PERIOD]
     periods = int(np.ceil(duration / period * (1 - INSTANT)))
@@ -64,6 +66,7 @@ def single_run(
         echoes = np.concatenate(list(lags(delays, model.stages, len(model.events) + 1)))
         course = _cut(course, (sources[:, None] + echoes).ravel(), 1e-9 * period)
     march = March(model, theta, history(0.0)[None], course, tolerance, record=True)
+    march.longest = structure.longest_step * period
     if len(delays):
         march.past = _Past(model, delays, history, march.tracks[0], 1e-9 * period)
     return march.run(most_attempts + 4 * len(course.jump))

@@ -102,9 +102,8 @@ class DelayLinearization(PeriodicLinearization):
         )[..., 0]
         return output
 
-    def _moving_delays(self, mode: Any, direction: Array) -> Array:
-        nodes = self.solution.nodes if mode[0] is None else self.unscaled(mode[0])
-        return self._through_delays(self._past_drift(nodes, mode[1], direction))
+    def _moving_delays(self, nodes: Array, exponent: complex, direction: Array) -> Array:
+        return self._through_delays(self._past_drift(nodes, exponent, direction))
 
     def _input_change(self, mode: Mode, direction: Array | None = None) -> Inputs:
         past = self._past(self.unscaled(mode[0]), mode[1])

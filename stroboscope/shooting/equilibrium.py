@@ -47,9 +47,9 @@ class EquilibriumLinearization(Linearization):
         change = self._spread(self.unscaled(mode[0]), mode[1])
         return change if direction is None else change._replace(theta=direction)
 
-    def _moving_delays(self, mode: Mode, direction: Array) -> Any:
+    def _moving_delays(self, nodes: Array, exponent: complex, direction: Array) -> Any:
         rates = self._delay_rows @ self.model.times(self.solution.theta, direction)[1]
-        past = self._input_change(mode).past[0, 0] * (-mode[1] * rates)[:, None]
+        past = self._spread(nodes, exponent).past[0, 0] * (-exponent * rates)[:, None]
         return self._output[..., 2 + self.model.size :] @ past.ravel()
 
     @cached_property

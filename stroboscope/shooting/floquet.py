@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Spectrum:
     @cached_property
     def unstable(self) -> list[int]:
         """The number of unstable directions in each block."""
-        return [int(np.count_nonzero(growth(block) > 0)) for block in self.exponents]
+        return [sum(growth(each) > 0 for each in block.tolist()) for block in self.exponents]
 
     @property
     def stable(self) -> bool:
@@ -59,10 +59,9 @@ class Spectrum:
         return values
 
 
-def growth(exponents: Array) -> Array:
-    """The real parts, less the allowance for a complex pair that is neutral."""
-    is_pair = (exponents.imag != 0) & (np.abs(exponents.imag) != np.pi)
-    return exponents.real - np.where(is_pair, NEUTRAL, 1e-14)
+def growth(exponent: complex) -> float:
+    """The real part, less the allowance for a complex pair that is neutral."""
+    return exponent.real - (1e-14 if abs(exponent.imag) in (0, np.pi) else NEUTRAL)
 
 
 def ordered(roots: Array) -> Array:
@@ -75,17 +74,24 @@ def logarithms(multipliers: Array, shift: float = 0.0) -> Array:
     return ordered(np.log(np.where(multipliers == 0, 1e-300, multipliers).astype(complex)) + shift)
 
 
+@lru_cache(maxsize=16)
+def identity(size: int) -> Array:
+    """A shared identity matrix; making one costs as much as using it."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def segments(steps: Array, size: int) -> tuple[list[int], Array, Array]:
     """Cut a chain of step matrices wherever the growth of its leading `size` block gets large.
 
     Returns each segment's first step, the product from its segment's start to the start of each
     step, and each segment's whole product.
     """
-    identity = np.eye(steps.shape[-1])
-    partial = np.empty((len(steps) + 1, *identity.shape), dtype=steps.dtype)
-    partial[0] = identity
-    for k, step in enumerate(steps):
-        np.dot(step, partial[k], out=partial[k + 1])
+    partial = np.empty((len(steps) + 1, *steps.shape[1:]), dtype=steps.dtype)
+    partial[0] = product = identity(steps.shape[-1])
+    for k, step in enumerate(steps, 1):
+        partial[k] = product = step.dot(product)
     if np.abs(partial[:, :size, :size]).max(initial=0.0) < SAFE_GROWTH:
         return [0], partial[:-1], partial[-1:]
     starts, products = [0], []
@@ -93,7 +99,7 @@ def segments(steps: Array, size: int) -> tuple[list[int], Array, Array]:
         partial[k + 1] = step @ partial[k]
         if k + 1 < len(steps) and np.abs(partial[k + 1, :size, :size]).max() > SAFE_GROWTH / 100:
             products.append(partial[k + 1].copy())
-            partial[k + 1] = identity
+            partial[k + 1] = partial[0]
             starts.append(k + 1)
     return starts, partial[:-1], np.array([*products, partial[-1]])
 

@@ -6,7 +6,7 @@ that row. So one compilation serves every mesh, parameter value, direction and t
 
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -45,7 +45,6 @@ class Kernel:
     def __init__(self, model: Any) -> None:
         self.size, self.stages = model.size, model.stages
         self.delays, self.parameters = len(model.delays), len(model.names) + 2
-        self.timers: dict[Any, Callable[[Array], Any]] = {}
         self._flow, self._jumps = model.flow, model.jumps
         entries = self.stages * self.size**2 * (1 + self.delays)
         self._block = int(np.clip(20_000 // entries, 1, 16))
@@ -185,7 +184,10 @@ class Kernel:
         def along(function: Callable[[Any], Any], direction: Any) -> Callable[[Any], Any]:
             return lambda inputs: jax.jvp(function, (inputs,), (direction,))[1]
 
-        return reduce(along, directions, output)(inputs)
+        derivative: Callable[[Any], Any] = output
+        for direction in directions:
+            derivative = along(derivative, direction)
+        return derivative(inputs)
 
     def _rate(self, t: Any, states: Any, theta: Any) -> Any:
         return self._flow(t, states[0], states[1:], theta)

@@ -121,7 +121,9 @@ class Linearization(ABC):
                 self._inputs, self._flags, real_changes
             )
         if direction is not None:
-            output = output + self._moving_delays(modes[0], direction)
+            output = output + self._moving_delays(
+                self.unscaled(modes[0][0]), modes[0][1], direction
+            )
         field = self._forcing(output, sum(exponent for _, exponent in modes))
         if self._holding is not None:
             # A total is linear in the states, hence curved in their logarithms.
@@ -132,8 +134,8 @@ class Linearization(ABC):
             field[0, 0] += spread @ (gradient @ curved)
         return field
 
-    def _moving_delays(self, mode: Mode, direction: Array) -> Any:
-        """The change of the output along a mode that comes from theta moving the delayed times."""
+    def _moving_delays(self, nodes: Array, exponent: complex, direction: Array) -> Any:
+        """The change of the output as theta moves the times at which `nodes` are read as the past."""
         return 0.0
 
     @cached_property
@@ -190,27 +192,30 @@ class Linearization(ABC):
             size = np.where(size > 0, size, np.abs(change).max(axis=(0, 1)))
         plain = ~(solution.logged | solution.zero)
         size = np.where(plain, size, 1.0)
+        scale = np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale)
         if size.min() < 1e-4 * size.max() and np.isfinite(self._output[..., 2:]).all():
-            size = np.maximum(size, noise_floor(self._output, size * ~solution.zero))
+            scale = np.maximum(scale, noise_floor(self._output, size * ~solution.zero))
             # What is left of a total carries the rounding of the whole.
             for weights, total in zip(np.abs(solution.structure.conserved), solution.totals):
-                size = np.maximum(size, 1e-5 * abs(total) / np.where(weights > 0, weights, np.inf))
-        kept = np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale)
-        return np.where(plain, kept, solution.scale)
+                scale = np.maximum(
+                    scale, 1e-5 * abs(total) / np.where(weights > 0, weights, np.inf)
+                )
+        return np.where(plain, scale, solution.scale)
 
-    def balanced_scale(self, scale: Array) -> Array:
-        """`scale`, with each state that is zero all along scaled by its coupling to the others."""
+    def balanced_scale(self) -> Array:
+        """The scale, with each state that is zero all along sized by its coupling to the others."""
         solution, count = self.solution, self.model.size
-        absent = np.flatnonzero(~solution.logged & ~solution.nodes.any(axis=(0, 1)))
-        if not len(absent):
-            return scale
+        present = solution.logged | solution.nodes.any(axis=(0, 1))
         coupling = np.abs(self._output[:, :-1, :, 2 : 2 + count]).mean(axis=1).sum(axis=0)
+        pace = max(coupling.diagonal().max(), solution.mesh is not None) or 1.0
         coupling[np.diag_indices(count)] = 0
-        scale = scale.copy()
-        for state in np.tile(absent, 3):
-            inflow, outflow = coupling[state] @ scale, coupling[:, state] @ (1 / scale)
-            if 0 < outflow < np.inf and inflow < np.inf:
-                scale[state] = np.sqrt(inflow / outflow) if inflow > 0 else 1 / outflow
+        scale = solution.scale.copy()
+        for state in np.tile(np.flatnonzero(~present), 3):
+            inflow, effects = coupling[state] @ scale, coupling[:, state] / scale
+            if 0 < effects @ present < np.inf:
+                scale[state] = pace / (effects @ present)
+            elif 0 < inflow < np.inf and 0 < effects.sum() < np.inf:
+                scale[state] = np.sqrt(inflow / effects.sum())
         return scale
 
 

@@ -74,6 +74,7 @@ class March:
         self.tracks = [Track() for _ in range(runs * record)]
         self.failures: dict[int, str] = {}
         self.past: Past | None = None
+        self.longest: Array | float = np.inf
         self._state, self._logged = starts.astype(float), np.zeros(starts.shape, dtype=bool)
         self._largest = np.abs(self._state)
         self._stretch, self._done = np.zeros(runs, dtype=int), np.zeros(runs)
@@ -101,6 +102,7 @@ class March:
 
     def _attempt(self, runs: Array) -> None:
         course, stretch, done = self.course, self._stretch[runs], self._done[runs]
+        self._step = np.minimum(self._step, self.longest)
         whole = course.length[runs, stretch]
         left = whole - done
         last = left <= 1.1 * self._step[runs]

@@ -48,7 +48,7 @@ class Skeleton:
         piece = np.tile(piece, periods) + cycle * len(schedule.jumps)
         return cls(schedule, periods, np.vstack([edges[0], ends]), cycle, piece, most_steps)
 
-    def uniform(self, base: Array, steps: int) -> Mesh:
+    def uniform(self, base: Array, steps: float) -> Mesh:
         """A mesh of about `steps` equal steps in each forcing period."""
         shares = np.diff(self.edges @ base) / base[PERIOD]
         return Mesh(self, np.arange(len(shares) + 1.0)).redistributed(steps * np.abs(shares))

@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import ModelError
 from ..inputs import Array, known_name, number
+from .formulas import Formula
 from .kernel import Kernel, kernel_for
 from .tracing import Parameters, Program, as_state, trace
 
@@ -79,10 +79,11 @@ class Model:
     def times(self, theta: Array, direction: Array | None = None) -> tuple[Array, Array]:
         """The base times at `theta`, and their derivative along `direction`."""
         direction = np.zeros_like(theta) if direction is None else direction
-        if self._formulas:
-            values, rates = np.asarray(self._timer(np.concatenate([theta, direction])))
-            return values, rates
-        return self._constant_times + self._named_times @ theta, self._named_times @ direction
+        values = self._constant_times + self._named_times @ theta
+        rates = self._named_times @ direction
+        for column, formula in self._formulas.items():
+            values[column], rates[column] = formula(theta, direction)
+        return values, rates
 
     def flow(self, t: Any, x: Any, past: Any, theta: Any) -> Any:
         """The right-hand side, with the hidden parameters' terms."""
@@ -105,7 +106,7 @@ class Model:
 
         def everything(t: Any, x: Any, past: Any, theta: Any) -> Any:
             jumps = [jump(t, x, theta) for jump in self.jumps]
-            return self.flow(t, x, past, theta), jumps, [f(theta) for f in self._formulas.values()]
+            return self.flow(t, x, past, theta), jumps
 
         arguments = (np.zeros(shape) for shape in self._shapes)
         traced = jax.jit(everything, keep_unused=True).trace(*arguments)
@@ -116,22 +117,6 @@ class Model:
         for constant in traced.jaxpr.consts:
             digest.update(np.asarray(constant).tobytes())
         return digest.hexdigest()
-
-    @cached_property
-    def _timer(self) -> Callable[[Array], Any]:
-        formulas, constant, named = self._formulas, self._constant_times, self._named_times
-
-        def base_times(theta: Any) -> Any:
-            plain = constant + named @ theta
-            columns = range(len(constant))
-            return jnp.stack([formulas[k](theta) if k in formulas else plain[k] for k in columns])
-
-        def with_rates(packed: Any) -> Any:
-            theta, direction = jnp.split(packed, 2)
-            return jnp.stack(jax.jvp(base_times, (theta,), (direction,)))
-
-        key = (tuple(formulas), constant.tobytes(), named.tobytes())
-        return self.kernel.timers.setdefault(key, jax.jit(with_rates))
 
     def _view(self, theta: Any) -> Parameters:
         return Parameters({name: theta[k] for k, name in enumerate(self.names)})
@@ -166,21 +151,12 @@ class Model:
             if isinstance(time, str):
                 self._named_times[column, self.index(time)] = 1
             elif callable(time):
-                self._formulas[column] = self._trace_formula(time)
+                self._formulas[column] = Formula(time, self.names)
 
     def _time(self, time: Time, what: str) -> Time:
         if isinstance(time, str):
             return known_name(time, self.names, "parameter")
         return time if callable(time) else number(time, what)
-
-    def _trace_formula(self, formula: Callable[[Any], Any]) -> Callable[..., Any]:
-        def scalar(theta: Any) -> Any:
-            value = jnp.asarray(formula(self._view(theta)), dtype=float)
-            if value.size != 1:
-                raise ModelError(f"It returned shape {value.shape}. Return one number.")
-            return value.reshape(())
-
-        return trace(scalar, "The function that gives a time", "(p)", [(len(self.names) + 2,)])
 
     def _trace_equations(self, system: Any) -> None:
         size, delayed = self.size, bool(self.delays)

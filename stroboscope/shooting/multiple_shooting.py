@@ -7,13 +7,13 @@ Single shooting is the case of one segment.
 
 from __future__ import annotations
 
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
 from ..inputs import Array
-from ..radau import Radau
-from .floquet import Spectrum, logarithms, product_exponents, segments
+from ..radau import Radau, radau
+from .floquet import Spectrum, identity, logarithms, product_exponents, segments
 from .periodic import PeriodicLinearization, twist
 from .step_errors import tangent_errors, unresolved_modes
 
@@ -45,27 +45,25 @@ class ShootingLinearization(PeriodicLinearization):
         links = np.zeros((steps, size + count, size + count), dtype=local.dtype)
         links[:, :size] = jacobians[:, -1] @ local[:, -1]
         links[:-1, :size, size:] += forcings[1:, 0]
-        links[:, size:, size:] = np.eye(count)
+        links[:, size:, size:] = identity(count)
         starts, partial, products = segments(links, size)
         self._chain = local[..., :size].real, products[:, :size, :size].real
         basis = local.reshape(steps, -1, size + count) @ partial
-        products = (
-            products[:, :size] * np.append(np.ones(len(starts) - 1), twist(exponent))[:, None, None]
-        )
+        products = products[:, :size].astype(np.result_type(products, twist(exponent)))
+        if exponent:
+            products[-1] *= twist(exponent)
         products[-1, :, size:] += forcings[0, 0]
-        seen = np.add.reduceat(
-            rows.reshape(borders, steps, basis.shape[1]).transpose(1, 0, 2) @ basis, starts
-        )
+        ends, flat = [*starts[1:], steps], basis.reshape(-1, size + count)
+        height = len(flat) // steps
+        parts = [slice(start * height, end * height) for start, end in zip(starts, ends)]
+        rows = rows.reshape(borders, len(flat))
+        seen = np.array([rows[:, part] @ flat[part] for part in parts])
         unknowns = _solve_cycle(products, seen, corner, tail)
-        weights = np.empty((len(starts), size + count, count - borders), dtype=unknowns.dtype)
-        weights[:, :size] = unknowns[: len(starts) * size].reshape(
-            len(starts), size, count - borders
-        )
-        weights[:, size : size + borders] = -unknowns[len(starts) * size :]
-        weights[:, size + borders :] = np.eye(count - borders)
-        if len(starts) > 1:
-            weights = np.repeat(weights, np.diff([*starts, steps]), axis=0)
-        return (basis @ weights).reshape(rhs.shape), unknowns[len(starts) * size :]
+        moves = unknowns[len(starts) * size :]
+        fields = flat[:, size + borders :] - flat[:, size : size + borders] @ moves
+        for number, part in enumerate(parts):
+            fields[part] += flat[part, :size] @ unknowns[number * size : (number + 1) * size]
+        return fields.reshape(rhs.shape), moves
 
     def spectrum(self, rate: float | None = None) -> Spectrum:
         return Spectrum([self._free_exponents, *(e for e, _ in self._invasions)], self._held)
@@ -152,7 +150,7 @@ def stage_solutions(method: Radau, jacobians: Array, forcings: Array) -> Array:
     """
     steps, stages, size, count = forcings.shape
     solutions = np.zeros((steps, stages + 1, size, size + count), dtype=forcings.dtype)
-    solutions[..., :size] = np.eye(size)
+    solutions[..., :size] = identity(size)
     solutions[:, 1:, :, size:] = forcings
     # Large steps go a few at a time, which bounds the memory of their stage matrices.
     chunk = max(1, 2_000_000 // max(1, stages * size) ** 2)
@@ -169,9 +167,14 @@ def stage_matrices(method: Radau, jacobians: Array) -> Array:
     """The Jacobian of each step's stage equations with respect to its stages."""
     steps, stages, size, _ = jacobians.shape
     side_by_side = jacobians.transpose(0, 2, 1, 3).reshape(steps, 1, size, stages * size)
-    matrices = (np.repeat(-method.matrix, size, axis=1)[:, None] * side_by_side).reshape(steps, -1)
+    matrices = (_widened(method.stages, size) * side_by_side).reshape(steps, -1)
     matrices[:, :: stages * size + 1] += 1
     return matrices.reshape(steps, stages * size, stages * size)
+
+
+@cache
+def _widened(stages: int, size: int) -> Array:
+    return np.repeat(-radau(stages).matrix, size, axis=1)[:, None]
 
 
 def _tangent_chain(method: Radau, jacobians: Array) -> tuple[Array, Array]:
@@ -193,7 +196,7 @@ def _solve_cycle(products: Array, seen: Array, corner: Array, tail: Array) -> Ar
         from .sparse import solve_cycle
 
         return solve_cycle(arriving[:, :, :size], rows, right)
-    matrix = np.eye(unknowns, dtype=right.dtype)
+    matrix = identity(unknowns).astype(right.dtype)
     matrix[inner:, :inner], matrix[:, inner:] = rows, right[:, : len(corner)]
     for segment in range(count):
         here, before = segment * size, (segment - 1) % count * size

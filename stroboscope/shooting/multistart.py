@@ -51,10 +51,7 @@ def _run(starter: Starter, starts: Array, periods: int, record: bool) -> March:
     model = starter.structure.model
     schedule = starter.skeleton.schedule
     thetas = np.tile(starter.theta, (len(starts), 1))
-    course = whole_periods(model, schedule, thetas[:1], periods, starter.time_unit(starts[0]))
-    course = course._make(
-        [*(np.repeat(part, len(starts), axis=0) for part in course[:-1]), course.jump]
-    )
+    course = whole_periods(model, schedule, thetas, periods, starter.time_unit(starts[0]))
     patience = periods * (2 * len(schedule.jumps) + 20) + 150
     return March(model, thetas, starts, course, ROUGH * (1 if record else 100), record).run(
         patience

@@ -11,6 +11,7 @@ from ..inputs import Array
 from .equilibrium import EquilibriumLinearization
 from .linearization import Linearization
 from .mesh import Mesh
+from .model import PERIOD
 from .multiple_shooting import ShootingLinearization
 from .solution import Solution
 
@@ -41,7 +42,10 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
     mesh = local.solution.mesh
     if mesh is None:
         return None, True
-    errors = local.errors()
+    errors, longest = local.errors(), local.solution.structure.longest_step
+    if longest < 1:
+        shares = np.abs(np.diff(local.solution.edges)) / local.solution.base[PERIOD]
+        errors = np.maximum(errors, (shares / longest) ** local.model.stages / 20)
     worst = errors.max()
     if not np.isfinite(worst):
         raise ConvergenceError("the error estimate is not finite")
@@ -74,7 +78,7 @@ def balanced(solution: Solution) -> Solution:
     """With scales for the states that are zero, and so have no size to be measured against."""
     if (solution.logged | solution.nodes.any(axis=(0, 1))).all():
         return solution
-    return replace(solution, scale=linearize(solution).balanced_scale(solution.scale))
+    return replace(solution, scale=linearize(solution).balanced_scale())
 
 
 def verified(solution: Solution) -> tuple[Linearization, float]:
@@ -111,11 +115,13 @@ def _iterate(solution: Solution, rough: bool = False) -> tuple[Linearization, bo
         settled = np.abs(np.log(scale / local.solution.scale)).max() < 2
         if size <= tolerance and settled:
             # The last step is too small to change the Jacobian, but it is the last digits.
-            local.solution = local.solution.moved(local.solution.nodes + local.unscaled(step))
+            nodes = local.solution.nodes
+            present = local.solution.logged | nodes.any(axis=(0, 1))
+            local.solution = local.solution.moved(nodes + local.unscaled(step) * present)
             return local, True
-        if rough and (iteration == 0 or size < 0.1) and settled:
-            if local.errors().max() > (1e5 if size > 1e-5 else 1):
-                return local, False
+        judging = rough and settled and (iteration == 0 or size < 0.1)
+        if judging and local.errors().max() > (1e5 if size > 1e-5 else 1):
+            return local, False
         trial, trial_step, shrank = _damped(local, step, scale)
         at_rounding = size < 1e-6 and np.abs(local.residual).max(initial=0.0) < 1e-13
         if at_rounding and settled and np.abs(trial_step).max(initial=0.0) > 0.8 * size:

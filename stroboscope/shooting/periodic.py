@@ -7,6 +7,7 @@ together, so the stages need no iteration of their own.
 
 from __future__ import annotations
 
+import cmath
 from functools import cached_property
 from typing import Any
 
@@ -46,7 +47,7 @@ class PeriodicLinearization(Linearization):
         if self._holding is not None:
             self.residual[0, 0] += self._holding[1] @ self._excess()
         self.drift = self._forcing(
-            self._output[..., 1] + self._moving_delays((None, 0), self.direction)
+            self._output[..., 1] + self._moving_delays(nodes, 0, self.direction)
         )
 
     def _past(self, nodes: Array) -> Any:
@@ -131,5 +132,5 @@ class PeriodicLinearization(Linearization):
 
 def twist(exponent: complex) -> complex:
     """exp(-exponent), real where it can be, which keeps the linear algebra real."""
-    factor = complex(np.exp(-exponent))
+    factor = cmath.exp(-exponent)
     return factor.real if abs(factor.imag) < 1e-14 * abs(factor) else factor

@@ -80,10 +80,9 @@ class Starter:
 
     def simulated(self, state: Array, skipped: int = 0) -> Solution:
         """The candidate that a run from `state` follows after `skipped` periods."""
-        model = self.structure.model
         unit = self.time_unit(state)
         duration = (skipped + self.periods) * unit
-        march = single_run(model, self.theta, lambda t: state, duration, ROUGH, PATIENCE)
+        march = single_run(self.structure, self.theta, lambda t: state, duration, ROUGH, PATIENCE)
         if march.failures:
             raise ConvergenceError(f"in a simulation from the guess {march.failures[0]}")
         candidate = self.along(march.tracks[0], skipped)
@@ -116,13 +115,18 @@ class Starter:
                 f"at the state {state.tolist()}. Look for a division by zero, or start elsewhere."
             )
 
-    def nearest(self, guess: Array, first: Solution | None = None) -> Linearization:
-        """The orbit nearest `guess`. `first` is a candidate to try before all others."""
+    def nearest(
+        self, guess: Array, first: Solution | None = None, near: float = 0.02
+    ) -> Linearization:
+        """The orbit nearest `guess`. `first` is a candidate to try before all others.
+
+        An orbit within the relative distance `near` is taken without a look for a nearer one.
+        """
         self.check(guess)
         found: list[Linearization] = []
         reason = "no candidate could be made"
         for rank, make in enumerate(self._recipes(guess, first)):
-            if found and (rank > 1 + (first is not None) or _distance(found[0], guess) < 0.02):
+            if found and (rank > 1 + (first is not None) or _distance(found[0], guess) < near):
                 break
             try:
                 found.append(settle(make()))

@@ -20,7 +20,7 @@ def kink_errors(method: Radau, nodes: Array, rates: Array, stiffness: Array, sca
     It shows as a polynomial whose first slope is not `rates`, the slope just before the step.
     """
     mismatch = np.abs(method.derivative[0] @ nodes - rates) * method.nodes[1]
-    return (mismatch / (1 + stiffness) / scale).max(axis=1) / 4
+    return (mismatch / (1 + stiffness) / scale).max(axis=1) * 2
 
 
 def tangent_errors(method: Radau, tangents: Array, pulses: Array, relative: bool) -> Array:

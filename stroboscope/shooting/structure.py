@@ -60,11 +60,11 @@ class Structure:
         return totals
 
     @cached_property
-    def least_steps(self) -> int:
-        """The fewest equal steps in a period whose stages miss no brief burst of forcing."""
+    def longest_step(self) -> float:
+        """The longest step, as a share of the period, whose stages miss no brief burst of forcing."""
         model = self.model
         if not model.depends_on_time:
-            return 2
+            return np.inf
         theta, state = self._inputs.theta[-1], self._states[0, 0]
         skeleton, base = Skeleton.at(model, theta, 1), model.times(theta)[0]
 
@@ -79,13 +79,21 @@ class Structure:
 
         finest = 64 if model.size <= 12 else 16
         integral, spread = integral_and_spread(finest)
-        for steps in (2, 8, 24):
-            if (
-                steps < finest
-                and not (np.abs(integral_and_spread(steps)[0] - integral) > 0.02 * spread).any()
-            ):
-                return steps
-        return finest
+        if not (np.abs(integral_and_spread(2)[0] - integral) > 0.02 * spread).any():
+            return np.inf
+        for steps in (6, 20):
+            # Two meshes must see it, since one may do so by luck.
+            misses = [
+                np.abs(integral_and_spread(each)[0] - integral) for each in (steps, steps + 1)
+            ]
+            if steps < finest and not (np.array(misses) > 0.02 * spread).any():
+                return 1 / steps
+        return 1 / finest
+
+    @property
+    def least_steps(self) -> float:
+        """The number of equal steps in a period to start from."""
+        return max(2, 1 / self.longest_step)
 
     def invariant(self, states: Array, tiny: float = 0.0) -> Array:
         """The largest part of `states` that stays zero once it is zero."""

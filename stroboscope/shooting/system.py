@@ -169,7 +169,11 @@ def require_system(system: object) -> System:
 
 def _listed(value: Any) -> tuple[Any, ...]:
     """A single entry stands for a list of one, as in `infected="I"`."""
-    if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+    if (
+        isinstance(value, Iterable)
+        and not isinstance(value, str)
+        and getattr(value, "ndim", None) != 0
+    ):
         return tuple(value)
     return () if value is None else (value,)
 

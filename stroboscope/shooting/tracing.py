@@ -45,17 +45,17 @@ class Parameters:
 class Program:
     """A traced function, which no later edit of a global or a closure can change."""
 
-    def __init__(self, jaxpr: core.ClosedJaxpr) -> None:
-        self._jaxpr = jaxpr.jaxpr
-        self._run = core.jaxpr_as_fun(jaxpr)
+    def __init__(self, closed: core.ClosedJaxpr) -> None:
+        self.jaxpr = closed.jaxpr
+        self._run = core.jaxpr_as_fun(closed)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._run(*arguments)[0]
 
     def reads(self, argument: int) -> bool:
         """Whether the function uses this argument at all."""
-        variable = self._jaxpr.invars[argument]
-        return any(used is variable for equation in self._jaxpr.eqns for used in equation.invars)
+        used = [operand for equation in self.jaxpr.eqns for operand in equation.invars]
+        return any(each is self.jaxpr.invars[argument] for each in used + self.jaxpr.outvars)
 
 
 def trace(

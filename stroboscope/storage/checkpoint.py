@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import StorageError
 from .archive import as_path, replacing, writable_folder
 from .digest import digest, function_digests
-from .files import load
+from .files import read
 
 _POINT = re.compile(r"point-(\d+)\.npz")
 _GRID, _FUNCTION = "grid.json", "function.json"
@@ -40,7 +40,7 @@ class Checkpoint:
         values = {}
         for number, name in self._files.items():
             with suppress(StorageError):
-                values[number] = load(os.path.join(self._folder, name))
+                values[number] = read(os.path.join(self._folder, name))[0]
         return values
 
     def store(self, number: int, archive: bytes) -> None:

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import StorageError, StroboscopeError
-from ..results import Attractor, Orbit, SpecialPoint, Trajectory
+from ..results import Orbit, SpecialPoint
 from ..results.point import NormalForm
 from .archive import Damaged, as_path, read_archive, replacing, write_archive
 from .encoding import Decoder, Encoder
@@ -46,14 +46,8 @@ def write(value: Any, file: IO[bytes]) -> None:
     write_archive(file, {"result": result, "records": encoder.records}, encoder.pools())
 
 
-def load(path: str | os.PathLike[str], system: Any = None) -> Any:
-    """What `save` wrote. Without `system` it has its data, tables and plots, and needs no JAX.
-
-    With `system`, work can go on from any orbit or point, at the stored parameter values. Raises
-    `StorageError` if the file is damaged, foreign or newer, or was computed with another model.
-
-    >>> switch_branch(load("diagram.npz", models.pulse_sirs())["BP1"], (1, 40))
-    """
+def read(path: str | os.PathLike[str]) -> tuple[Any, list[Any]]:
+    """What `save` wrote, and each object in it that has a record of its own."""
     path = as_path(path)
     try:
         header, pools = read_archive(path)
@@ -63,9 +57,7 @@ def load(path: str | os.PathLike[str], system: Any = None) -> Any:
         result = decoder.decode(header["result"])
     except (Damaged, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise StorageError(f"{path} is damaged: {error}. Copy or save it again.") from error
-    if system is not None:
-        _attach(decoder.objects, system, path)
-    return result
+    return result, decoder.objects
 
 
 def _objects(value: Any, seen: set[int]) -> Iterator[Any]:
@@ -105,28 +97,5 @@ def _model_records(orbits: list[Orbit]) -> dict[int, ModelRecord]:
         elif getattr(orbit, MODEL_RECORD, None) is not None:
             records[id(orbit)] = getattr(orbit, MODEL_RECORD)
     for group in by_model.values():
-        from .probes import describe
-
-        records |= dict.fromkeys(map(id, group), describe(group[0].system, group))
+        records |= dict.fromkeys(map(id, group), group[0]._model("").record(group))
     return records
-
-
-def _attach(objects: list[Any], system: Any, path: str) -> None:
-    from ..api.source import Solver
-    from ..shooting.system import require_system
-    from .probes import difference
-
-    source = Solver(require_system(system))
-    for each in objects:
-        found = None
-        if isinstance(each, ModelRecord):
-            found = difference(each, system)
-        elif isinstance(each, Orbit | Trajectory | Attractor) and each.states != system.states:
-            found = f"its states are {list(each.states)}, not {list(system.states)}"
-        elif getattr(each, MODEL_RECORD, None) is not None:
-            each._source = source
-        if found:
-            raise StorageError(
-                f"{path} was computed with another model: {found}. Give the model that it was "
-                "computed with, or load it without one."
-            )

@@ -1,7 +1,4 @@
-"""Know a model again by the numbers that it gives, which outlive its text and any JAX version.
-
-This is the only part of storage that needs JAX.
-"""
+"""Know a model again by the numbers that it gives, which outlive its text and any JAX version."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -16,7 +13,7 @@ from ..results import Orbit
 from ..shooting.model import PERIOD, Model
 from ..shooting.schedule import INSTANT, Schedule
 from ..shooting.system import System
-from .schema import ModelRecord, Probe
+from ..storage.schema import ModelRecord, Probe
 
 _PLACES = 16
 _STATES_PER_PULSE = 4
