@@ -114,7 +114,8 @@ def main(repeats: int) -> int:
         rows = {name: compare(each, repeats, Path(folder)) for name, each in workloads().items()}
     for name, (ours, auto, our_error, auto_error) in rows.items():
         print(
-            f"{name:10}{ours * 1e3:9.0f}{auto * 1e3:9.0f}{ours / auto:7.2f}{our_error:11.1e}{auto_error:12.1e}"
+            f"{name:10}{ours * 1e3:9.0f}{auto * 1e3:9.0f}{ours / auto:7.2f}"
+            f"{our_error:11.1e}{auto_error:12.1e}"
         )
     mean = statistics.geometric_mean(rows[name][0] / rows[name][1] for name in ("W1", "W2", "W3"))
     print(f"Geometric mean of the ratios on W1, W2 and W3: {mean:.2f}")

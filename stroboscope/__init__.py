@@ -41,7 +41,45 @@ _SUBPACKAGES = ("models", "plots")
 __all__ = sorted([*_HOMES, *_SUBPACKAGES])
 
 if TYPE_CHECKING:
-    pass
+    from . import models as models
+    from . import plots as plots
+    from .api.branches import continue_branch as continue_branch
+    from .api.branches import switch_branch as switch_branch
+    from .api.curves import continue_curve as continue_curve
+    from .api.diagram import bifurcation_diagram as bifurcation_diagram
+    from .api.expansions import lakmeche_arino as lakmeche_arino
+    from .api.expansions import rabinowitz as rabinowitz
+    from .api.loading import load as load
+    from .api.orbits import disease_free_orbit as disease_free_orbit
+    from .api.orbits import find_orbit as find_orbit
+    from .api.orbits import find_orbits as find_orbits
+    from .api.sensitivities import sensitivity as sensitivity
+    from .api.simulation import attractor as attractor
+    from .api.simulation import simulate as simulate
+    from .api.sweeping import sweep as sweep
+    from .api.threshold_map import threshold_map as threshold_map
+    from .api.thresholds import invasion_multiplier as invasion_multiplier
+    from .api.thresholds import r0 as r0
+    from .compilation_cache import enable_compilation_cache as enable_compilation_cache
+    from .errors import ConvergenceError as ConvergenceError
+    from .errors import ModelError as ModelError
+    from .errors import StorageError as StorageError
+    from .errors import StroboscopeError as StroboscopeError
+    from .errors import StroboscopeWarning as StroboscopeWarning
+    from .results import Attractor as Attractor
+    from .results import Branch as Branch
+    from .results import BranchEnd as BranchEnd
+    from .results import Curve as Curve
+    from .results import CurvePoint as CurvePoint
+    from .results import Diagram as Diagram
+    from .results import Orbit as Orbit
+    from .results import SpecialPoint as SpecialPoint
+    from .results import Trajectory as Trajectory
+    from .results.sweep import Sweep as Sweep
+    from .settings import Settings as Settings
+    from .shooting.system import Pulse as Pulse
+    from .shooting.system import System as System
+    from .storage import save as save
 
 
 def __getattr__(name: str) -> Any:

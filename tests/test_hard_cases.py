@@ -205,6 +205,44 @@ def test_branch_ends_where_a_positive_state_touches_zero():
     assert branch.ends[0].reason == "negative" and branch.values[0] == close(0.5**0.5)
 
 
+def test_a_pulse_may_take_everything_at_the_bound():
+    harvest = sb.Pulse(lambda t, x, p: (1 - p.h) * x)
+    system = flow(lambda t, x, p: x * (1 - x / 1e6), "x", 1, pulses=[harvest], infected="x", h=0.2)
+    found = sb.bifurcation_diagram(system, "h", (0, 1))
+    assert (
+        values(found, "BP") == close([1 - 1 / np.e]) and found["BP1"].criticality == "supercritical"
+    )
+    assert found.at(0.5)[1].x0 == close([1e6 * (0.5 * np.e - 1) / (np.e - 1)])
+    assert sb.disease_free_orbit(sb.models.measles_pulse_sir(p=1)).x0 == approx([0, 0], abs=1e-15)
+
+
+def test_a_pulse_empties_one_infected_state():
+    def rhs(t, x, p):
+        young, adult = x
+        return [-young, young - adult / 2]
+
+    breed = sb.Pulse(lambda t, x, p: [p.b * x[1] / (1 + x[1]), p.kept * x[1]])
+    system = flow(rhs, "JA", 1, pulses=[breed], infected=("J", "A"), b=5, kept=0)
+    matured = 2 * (np.exp(-0.5) - np.exp(-1))
+    found = sb.bifurcation_diagram(system, "b", (1, 20))
+    assert values(found, "BP") == close([1 / matured]) and len(found.branches) == 2
+    orbit = found.at(5)[1]
+    assert orbit.x0 == approx([5 - 1 / matured, 0], abs=1e-9)
+    assert values(sb.continue_branch(orbit, "b", (1, 20)), "BP") == close([1 / matured])
+    for start in (0, 0.5):
+        branch = sb.continue_branch(sb.find_orbit(system.with_params(kept=start)), "kept", (0, 0.9))
+        assert branch.at(0)[0].x0 == approx(orbit.x0, abs=1e-9) and branch.values[-1] == 0.9
+
+
+def test_a_total_that_is_kept_only_at_the_probed_states_is_not_held():
+    def rhs(t, x, p):
+        S, R = x
+        return [R - S - jnp.where((S > 20) & (S < 200), 1.0, 0.0), S - R]
+
+    with pytest.raises(sb.ConvergenceError):
+        sb.find_orbit(flow(rhs, "SR", 1), [5, 95])
+
+
 def test_imported_infection_keeps_relative_accuracy():
     measles = sb.models.measles_pulse_sir(T=3)
 

@@ -90,3 +90,4 @@ def test_every_public_name_resolves_and_is_documented():
     for name in stroboscope.__all__:
         assert getattr(stroboscope, name).__doc__
         assert f"`{name}" in reference
+        assert f"{name} as {name}" in (PACKAGE / "__init__.py").read_text()  # for type checkers

@@ -69,6 +69,12 @@ def test_the_guess_chooses_among_coexisting_orbits():
     assert sb.find_orbit(system, [0.1, 0]).disease_free
 
 
+@pytest.mark.parametrize("beta", [8.5755, 8.58, 8.62])
+def test_no_guess_finds_the_endemic_orbit_just_above_a_fold(beta):
+    orbit = sb.find_orbit(sb.models.sivs(beta=beta))
+    assert orbit.stable and not orbit.disease_free
+
+
 def kicked_decay(s=0.5):
     pulse = sb.Pulse(lambda t, x, p: x + 100, at="s")
     return flow(lambda t, x, p: -x, "y", 1, pulses=[pulse], s=s)

@@ -85,7 +85,7 @@ def test_slope_and_the_local_prediction(case, state, key):
 @pytest.mark.parametrize("case", [("pulse_sirs", "tau", 1, 20), ("chemotherapy", "tau", 1, 5)])
 def test_lakmeche_arino(case):
     found, expected = sb.lakmeche_arino(diagram(*case)["BP1"]), REFERENCE[case[0]]["lakmeche_arino"]
-    assert [found.B, found.C] == close([expected["B"], expected["C"]], 1e-6)
+    assert close([expected["B"], expected["C"]], 1e-6) == [found.B, found.C]
     assert found.d0 == approx(0, abs=1e-9)
 
 

@@ -51,10 +51,12 @@ def checked_orbit(source: Source, solution: Solution) -> Orbit:
     """`solution`, solved again on a finer mesh, with the error that this shows."""
     local, error = verified(solution)
     finer = local.solution
-    size = np.abs(finer.values).max(initial=0.0)
-    if error > max(1e-8, 10 * solution.settings.tolerance) * max(
-        size, finer.scale[~finer.logged].max(initial=0.0)
-    ):
+    size = max(
+        np.abs(finer.values).max(), finer.scale[~finer.logged & ~finer.zero].max(initial=0.0)
+    )
+    if not error <= 0.01 * size and error:
+        raise ConvergenceError("the orbit does not persist on a finer mesh")
+    if error > max(1e-8, 10 * solution.settings.tolerance) * size:
         warn(
             f"This orbit's x0 is uncertain by {error:.1g}: it is very close to a bifurcation, or "
             "the equations are not smooth."

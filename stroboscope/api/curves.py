@@ -89,7 +89,8 @@ def continue_curve(
             warn(f"The curve {end.message}")
     for lo, hi in leg.unresolved:
         warn(
-            f"The curve may have an unmarked point of codimension two for {names[1]} between {lo:.10g} and {hi:.10g}."
+            f"The curve may have an unmarked point of codimension two for {names[1]} "
+            f"between {lo:.10g} and {hi:.10g}."
         )
     return curve
 

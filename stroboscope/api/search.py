@@ -18,8 +18,9 @@ from ..results import Orbit
 from ..settings import Settings
 from ..shooting.linearization import Linearization
 from ..shooting.multistart import multistart
+from ..shooting.newton import solve
 from ..shooting.solution import Solution
-from ..shooting.starts import Starter, settle
+from ..shooting.starts import ROUGH, Starter, settle
 from ..shooting.structure import Structure
 from ..shooting.system import System
 
@@ -184,6 +185,13 @@ class Search:
         with suppress(ConvergenceError):
             if self.model.infected.any():
                 centres.append(self.disease_free().solution.x0)
-        for candidate in multistart(self.starter(periods), np.array(centres), starts, seed):
+        rough = replace(self.settings, tolerance=max(ROUGH, self.settings.tolerance))
+        starter = replace(self.starter(periods), settings=rough)
+        met: list[Array] = []
+        for candidate in multistart(starter, np.array(centres), starts, seed):
             with suppress(ConvergenceError):
-                yield settle(candidate).solution
+                solution = settle(candidate, hasty=True).solution
+                size = np.abs(solution.x0) + 1e-3 * solution.scale * ~solution.logged
+                if not any((np.abs(solution.x0 - x0) <= 1e-6 * size).all() for x0 in met):
+                    met.append(solution.x0)
+                    yield solve(replace(solution, settings=self.settings)).solution

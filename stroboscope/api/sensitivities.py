@@ -93,7 +93,8 @@ def _crossing_response(
     change, imbalance = reduction.split(drift)
     if abs(imbalance) * np.abs(reduction.column).max() > 1e-6 * np.abs(drift).max():
         raise ModelError(
-            f"A change of {name} pulls the two branches at {point.label} apart, so the point has no derivative."
+            f"A change of {name} pulls the two branches at {point.label} apart, so the point "
+            "has no derivative."
         )
     if reduction.quadratic[1] or not drift.any():
         return change

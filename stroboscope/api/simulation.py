@@ -115,7 +115,8 @@ def attractor(
     failed = values[np.isnan(states).any(axis=(1, 2))]
     if len(failed):
         warn(
-            f"The simulation broke down at {len(failed)} values, the first {name} = {failed[0]:g}. They hold NaN."
+            f"The simulation broke down at {len(failed)} values, the first {name} = "
+            f"{failed[0]:g}. They hold NaN."
         )
     return Attractor(system.states, name, values, states)
 

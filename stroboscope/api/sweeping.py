@@ -42,7 +42,7 @@ def sweep(
 
     >>> sweep(lambda p, tau: r0(models.pulse_sirs(p=p, tau=tau)), {"p": [0.2, 0.5], "tau": [1, 2]})
     """
-    run = _Run(checked_grid(grid))
+    run = Run(checked_grid(grid))
     _check_function(function, run.point(0))
     executor, in_flight = _checked_executor(executor), count(in_flight, "in_flight", 1_000_000)
     if checkpoint is not None:
@@ -65,7 +65,7 @@ def sweep(
     return run.finished(stopped)
 
 
-class _Run:
+class Run:
     """The points of one sweep so far, by their place in product order."""
 
     def __init__(self, grid: dict[str, list[Any]]) -> None:

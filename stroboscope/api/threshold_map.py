@@ -24,9 +24,9 @@ from .progress import progress
 from .search import Search
 from .source import Solver
 from .sweep_tasks import Outcome, reason
-from .sweeping import _Run, checked_grid
+from .sweeping import Run, checked_grid
 from .threshold_batches import State, batched_orbits, batched_thresholds
-from .thresholds import _disease_free, _invasion_exponent
+from .thresholds import checked_disease_free, invasion_exponent
 
 # The points that are worked on together, and so the most that Ctrl-C can lose.
 _CHUNK = 512
@@ -57,7 +57,7 @@ def threshold_map(
     >>> threshold_map(models.pulse_sirs(), "tau", (0.1, 20), grid).array("threshold")
     """
     span, settings = as_range(require_system(system), parameter, bounds), chosen(settings)
-    run = _Run(checked_grid(grid))
+    run = Run(checked_grid(grid))
     mapper, stopped = _Mapper(system, span, settings, run), None
     with _held_warnings() as messages:
         try:
@@ -80,7 +80,7 @@ def threshold_map(
 class _Mapper:
     """Fills a run: by batches where they settle a point, and by single solves elsewhere."""
 
-    def __init__(self, system: System, span: Range, settings: Settings, run: _Run) -> None:
+    def __init__(self, system: System, span: Range, settings: Settings, run: Run) -> None:
         model = system._model
         if not model.infected.any():
             raise ModelError(
@@ -140,7 +140,7 @@ class _Mapper:
     def _single_threshold(self, system: System) -> float:
         def exponent(value: float) -> float:
             search = Search(system.with_params(**{self.name: value}), self.settings)
-            return _invasion_exponent(solve(_disease_free(search).solution.halved()))
+            return invasion_exponent(solve(checked_disease_free(search).solution.halved()))
 
         at_lo = exponent(self.scan[0])
         for lo, hi in zip(self.scan, self.scan[1:]):

@@ -45,8 +45,8 @@ def invasion_multiplier(system: System, *, settings: Settings | None = None) -> 
     It is above 1 just where R0 is, and needs no `new_infections`. For an autonomous system it is the
     factor in one unit of time.
     """
-    local = _disease_free(Search(require_system(system), chosen(settings)))
-    return float(np.exp(min(_invasion_exponent(solve(local.solution.halved())), 709.0)))
+    local = checked_disease_free(Search(require_system(system), chosen(settings)))
+    return float(np.exp(min(invasion_exponent(solve(local.solution.halved())), 709.0)))
 
 
 def _r0(search: Search) -> float:
@@ -57,7 +57,7 @@ def _r0(search: Search) -> float:
             "new_infections=f), where f(t, x, p) returns that part of rhs. "
             "invasion_multiplier(system) needs no new_infections, and is above 1 just where R0 is."
         )
-    solution = _disease_free(search).solution
+    solution = checked_disease_free(search).solution
 
     def exponent(log_r0: float) -> float:
         """The invasion exponent with the new infections divided by exp(log_r0)."""
@@ -66,7 +66,7 @@ def _r0(search: Search) -> float:
         theta[DISCOUNT] = -np.expm1(-log_r0)
         local = solve(replace(solution, theta=theta))
         solution = local.solution
-        return float(np.arcsinh(_invasion_exponent(local) / unit))
+        return float(np.arcsinh(invasion_exponent(local) / unit))
 
     unit = solve(solution).spectrum().rate or 1.0
     near, at_near = 0.0, exponent(0.0)
@@ -97,14 +97,14 @@ def _without_root(side: float, change: float) -> float:
     return float("inf")
 
 
-def _disease_free(search: Search) -> Linearization:
+def checked_disease_free(search: Search) -> Linearization:
     try:
         return search.disease_free()
     except ConvergenceError as error:
         raise not_found("disease-free orbit", search, error) from None
 
 
-def _invasion_exponent(local: Linearization) -> float:
+def invasion_exponent(local: Linearization) -> float:
     solution = local.solution
     classes = zip(solution.structure.classes(solution.zero), local.spectrum().roots[1:])
     return max(roots[0].real for states, roots in classes if solution.model.infected[states].any())

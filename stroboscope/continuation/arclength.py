@@ -191,9 +191,10 @@ class _Tracer:
         arc = Arc(head, point)
         point.position = head.position + arc.length
         moved = length(arc.metric, point.z - point.problem.imported(head.problem, predicted))
+        leniency = 2.5 if point.problem.sliding else 1.0
         strains = (
-            arc.angle / _TURN,
-            (moved / (_CORRECTION * step + 1e-12)) ** 0.7,
+            arc.angle / (_TURN * leniency),
+            (moved / (_CORRECTION * leniency**2 * step + 1e-12)) ** 0.7,
             self.watcher.strain(head, point),
         )
         strain = max(strains)

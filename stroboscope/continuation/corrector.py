@@ -140,7 +140,7 @@ class Arc:
         point = correct(guess.problem, guess.z, guess.tangent, metric * guess.tangent, strictness)
         if problem is None:
             offset = self.problem.imported(point.problem, point.z) - self.at(u)
-            if length(self.metric, offset) > 0.3 * self.length + 1e-9:
+            if length(self.metric, offset) > (0.3 + self.problem.sliding) * self.length + 1e-9:
                 raise Rejected("the step passes from one branch to another")
             self._offsets[u] = offset
         point.position = self.position(u)

@@ -21,7 +21,7 @@ from ..shooting.newton import linearize, solve
 from ..shooting.solution import Solution
 from ..shooting.starts import Starter, settle
 from .arclength import Leg, trace
-from .corrector import Arc
+from .corrector import Arc, length
 from .indicators import movement
 from .interpolation import at_value
 from .problem import Event, Point, Rejected
@@ -29,21 +29,33 @@ from .switching import departures
 from .threshold import land
 
 
-class _Blind:
-    """A watcher that locates nothing."""
+class _FoldWatcher:
+    """A watcher that locates only folds, so that no step passes a rate and comes back unseen."""
 
     def strain(self, first: Point, second: Point) -> float:
         return movement(first.observed.exponents[0], second.observed.exponents[0]) / 4
 
     def inside(self, arc: Arc) -> list[Point]:
         arc.problem.remember(arc.second.z)
-        return []
+        ends = _climb(arc.first), _climb(arc.second)
+        if ends[0] * ends[1] >= 0:
+            return []
+        return [arc.sample(find_root(lambda u: _climb(arc.sample(u)), 0, 1, *ends, 1e-6).place)]
 
     def review(self, leg: Leg) -> None:
-        pass
+        """A negative removal rate is a source of hosts, which can make them grow without end."""
+        first, last = leg.points[0], leg.points[-1]
+        sizes = first.problem.sizes(first.z)
+        grown = (last.problem.sizes(last.z) > 30 * sizes.max()).any() and sizes.any()
+        if grown and last.value < 0 and last.tangent[-1] < 0:
+            raise ConvergenceError("the branch leads away from the model's own removal rate")
 
     def landing(self, point: Point, predicted: Array) -> Point:
         return land(point, predicted)
+
+
+def _climb(point: Point) -> float:
+    return point.tangent[-1] / length(point.problem.metric(point.z), point.tangent)
 
 
 def endemic_orbits(disease_free: Linearization) -> list[Solution]:
@@ -95,7 +107,7 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
     rough = replace(critical, settings=settings)
     found = []
     for (start,) in departures(rough, (REMOVAL, lo, hi), Event("BP"), np.zeros(0)).starts:
-        points = trace(start, _Blind(), settings, lambda: None).points
+        points = trace(start, _FoldWatcher(), settings, lambda: None).points
         reached = [point for point in points if point.value == 0 and point.event is None]
         for first, second in zip(points, points[1:]):
             if first.value * second.value < 0:

@@ -89,17 +89,19 @@ class OrbitProblem(Coordinates):
         scale = linear.fitting_scale(0.3)
         if np.abs(np.log(scale / solution.scale)).max() > 0.4:
             problem = problem.rescaled(scale)
-        if self._may_change_coordinates(solution):
+        if attempt < 10 and self._may_change_coordinates(solution):
+            # A state that a pulse has emptied stays plain: its logarithm would need another mesh.
             natural = solution.natural_coordinates()[0]
+            natural = natural & (solution.logged | ~solution.structure.loggable)
             if (natural != solution.logged).any():
-                problem = self.like(problem.template.in_coordinates(natural, solution.zero))
+                return self.like(solution.on(mesh).in_coordinates(natural, solution.zero)), False
         return problem, True
 
     def _may_change_coordinates(self, solution: Solution) -> bool:
-        unsure = solution.model.positive & ~solution.zero
-        return bool(
-            unsure.any() and (unsure & ~(solution.logged & solution.structure.loggable)).any()
-        )
+        present = solution.model.positive & ~solution.zero
+        if (present & ~(solution.logged & solution.structure.loggable)).any():
+            return True
+        return bool(solution.model.jumps) and len(self.logged) > 1
 
     def remember(self, z: Array) -> None:
         """Note the states' sizes at an accepted point. All layouts of one branch share them."""

@@ -43,6 +43,8 @@ class Local(Protocol):
 class Problem(Protocol):
     bounds: Sequence[Bound]
     tolerance: float
+    # The solution has kinks that move with the parameters, so its path is rough in z.
+    sliding: bool
 
     def linearize(self, z: Array) -> Local: ...
 

@@ -110,7 +110,7 @@ def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> _Ra
     sizes = np.abs(change).max(axis=(0, 1))
     invaders = absent & ~zero & (sizes > 0) & solution.structure.invariant(absent)
     # A state that a pulse wipes out has no logarithm, and stays plain.
-    logged = invaders & (change > 0).all(axis=(0, 1))
+    logged = invaders & solution.structure.loggable & (change > 0).all(axis=(0, 1))
     felt = (sizes / solution.scale)[~absent & (sizes > 0)]
     change = change / (felt.max() if len(felt) else sizes.max())
     nodes = np.where(logged, np.log(np.abs(change)), solution.nodes)

@@ -50,8 +50,8 @@ def faded(point: Point, predicted: Array) -> tuple[Solution, Array]:
     """`predicted` with the states that fade on the way there held at zero, and which they are."""
     problem = point.problem
     solution = problem.solution(predicted)
-    fading = np.zeros_like(solution.logged)
-    fading[problem.logged] = predicted[problem.amplitudes] < 0.3 * point.z[problem.amplitudes]
+    remaining = problem.sizes(predicted)
+    fading = solution.model.positive & (remaining < 0.3 * problem.sizes(point.z))
     zero = solution.structure.invariant(solution.zero | fading)
     if not (zero & fading).any():
         raise Rejected("a positive state would turn negative")

@@ -170,10 +170,7 @@ class Orbit(Tabular):
             rows.append([name, value, self.min(name), self.mean(name), self.max(name)])
         if self.period is None:
             rows = [["state", "value"], *(row[:2] for row in rows[1:])]
-        leading: list[list[object]] = [
-            [heading],
-            *([complex(value)] for value in self._spectrum[:6]),
-        ]
+        leading = [[cell] for cell in (heading, *self._spectrum[:6].astype(complex).tolist())]
         remarks = [f"{len(self.states) - 12} more states are in x0."] * (len(self.states) > 12)
         return Summary(title, [rows, leading], remarks)
 

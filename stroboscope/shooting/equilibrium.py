@@ -31,6 +31,7 @@ class EquilibriumLinearization(Linearization):
         self._output = self.model.kernel.first(self._inputs, self._flags, 0.0, self.direction)
         self.residual, self.drift = (self._forcing(self._output[..., k]) for k in (0, 1))
         if self._holding is not None:
+            self.leak = float(np.abs(self.residual).max(initial=0.0)) / self._pull
             self.residual[0, 0] += self._holding[1] @ self._excess()
 
     def _spread(self, state: Array, exponent: complex) -> Inputs:

@@ -31,6 +31,8 @@ class Linearization(ABC):
 
     residual: Array
     drift: Array
+    # At a solution: how far the equations fail to keep the totals that are held.
+    leak = 0.0
     _inputs: Inputs
     _flags: Flags
     _output: Array

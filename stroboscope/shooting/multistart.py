@@ -15,7 +15,7 @@ from .march import March
 from .solution import Solution
 from .starts import ROUGH, Starter
 
-_SETTLING_PERIODS = 30
+_SETTLING_PERIODS = 20
 
 
 def multistart(starter: Starter, centres: Array, count: int, seed: int) -> Iterator[Solution]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from .solution import Solution
 
 _MOST_ITERATIONS = 60
 _MOST_REFITS = 40
+_PATIENCE = 200
 # A mesh is refined past this many steps only for an iterate that has converged.
 _ROUGH_STEPS = 100
 
@@ -40,6 +42,10 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
     From the fourth `attempt` on steps are only split, which cannot go round in circles.
     """
     mesh = local.solution.mesh
+    if local.leak > 1e-3 and np.abs(local.residual).max() < 1e-7 and local.errors().max() <= 1:
+        raise ConvergenceError(
+            "a total that is conserved elsewhere is not conserved at these states"
+        )
     if mesh is None:
         return None, True
     errors, longest = local.errors(), local.solution.structure.longest_step
@@ -59,13 +65,14 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
     return mesh, True
 
 
-def solve(solution: Solution) -> Linearization:
-    """The linearisation at the orbit that Newton's method reaches from `solution`."""
+def solve(solution: Solution, patience: int = _PATIENCE) -> Linearization:
+    """The linearisation at the orbit that Newton's method reaches within `patience` evaluations."""
+    budget = iter(range(patience))
     with np.errstate(all="ignore"):
         solution = balanced(solution)
         for attempt in range(_MOST_REFITS):
             local, converged = _iterate(
-                solution, attempt < 8 and len(solution.nodes) < _ROUGH_STEPS
+                solution, budget, attempt < 8 and len(solution.nodes) < _ROUGH_STEPS
             )
             mesh, accurate = better_mesh(local, attempt)
             if converged and accurate:
@@ -86,7 +93,7 @@ def verified(solution: Solution) -> tuple[Linearization, float]:
     last = np.inf
     with np.errstate(all="ignore"):
         for _ in range(4):
-            local = _iterate(solution.halved())[0]
+            local = _iterate(solution.halved(), iter(range(_PATIENCE)))[0]
             finer = local.solution
             size = np.maximum(np.abs(finer.x0), finer.scale * ~finer.logged)
             change = np.abs(finer.x0 - solution.x0) + size * _rounding(local)
@@ -104,7 +111,9 @@ def _rounding(local: Linearization) -> float:
     return min(1e-15 * (4 + len(local.residual) ** 0.5) / max(nearest, 1e-300), 1e-7) + 1e-14
 
 
-def _iterate(solution: Solution, rough: bool = False) -> tuple[Linearization, bool]:
+def _iterate(
+    solution: Solution, budget: Iterator[int], rough: bool = False
+) -> tuple[Linearization, bool]:
     """Newton's method on one mesh. If `rough`, it gives way as soon as the mesh proves useless."""
     tolerance = min(1e-2 * solution.settings.tolerance, 1e-10)
     local, step = _newton_step(solution)
@@ -122,7 +131,7 @@ def _iterate(solution: Solution, rough: bool = False) -> tuple[Linearization, bo
         judging = rough and settled and (iteration == 0 or size < 0.1)
         if judging and local.errors().max() > (1e5 if size > 1e-5 else 1):
             return local, False
-        trial, trial_step, shrank = _damped(local, step, scale)
+        trial, trial_step, shrank = _damped(local, step, scale, budget)
         at_rounding = size < 1e-6 and np.abs(local.residual).max(initial=0.0) < 1e-13
         if at_rounding and settled and np.abs(trial_step).max(initial=0.0) > 0.8 * size:
             return trial, True
@@ -151,11 +160,13 @@ def _newton_step(solution: Solution) -> tuple[Linearization, Array]:
     return local, step
 
 
-def _damped(local: Linearization, step: Array, scale: Array) -> tuple[Linearization, Array, bool]:
+def _damped(
+    local: Linearization, step: Array, scale: Array, budget: Iterator[int]
+) -> tuple[Linearization, Array, bool]:
     """The first point along `step` that lowers the residual or the Newton step."""
     solution, change = local.solution, local.unscaled(step)
     residual, size = np.linalg.norm(local.residual), np.linalg.norm(step)
-    for share in 0.3 ** np.arange(10):
+    for share, _ in zip(0.3 ** np.arange(10), budget):
         nodes, shrank = advanced(solution, share * change)
         try:
             trial, trial_step = _newton_step(replace(solution, nodes=nodes, scale=scale))

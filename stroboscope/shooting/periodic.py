@@ -43,8 +43,10 @@ class PeriodicLinearization(Linearization):
         residual = nodes - nodes[:, :1]
         residual[:, 0] = nodes[:, 0]
         residual += self._spread(self._output[..., 0])
-        self.residual = self._closed(self.scaled(residual))
+        self.residual = self.scaled(residual)
         if self._holding is not None:
+            self.leak = float(np.abs(self.residual[0, 0]).max(initial=0.0))
+            self._closed(self.residual)
             self.residual[0, 0] += self._holding[1] @ self._excess()
         self.drift = self._forcing(
             self._output[..., 1] + self._moving_delays(nodes, 0, self.direction)

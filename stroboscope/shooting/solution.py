@@ -212,7 +212,14 @@ class Solution:
         above = self.logged | (self.nodes > 0).all(axis=(0, 1))
         zero = structure.invariant(positive & ~self.logged & ~self.nodes.any(axis=(0, 1)))
         logged = above & structure.loggable
-        others = above & positive & ~logged
+        if self.mesh is not None and self.mesh.jumps.any() and logged.sum() > 1:
+            # A state that a pulse all but empties and others refill is on its way to a plain zero.
+            logs = np.where(self.logged, self.nodes, np.log(np.abs(self.nodes) + 1e-300))
+            drops = (np.roll(logs[:, 0], -1, axis=0) - logs[:, -1]).min(axis=0)
+            emptied = logged & (drops < -7)
+            if emptied.any():
+                logged = logged & ~(emptied & (structure.feeds(logged).sum(axis=1) > 1))
+        others = above & positive & ~structure.loggable
         if others.any():
             # A state that is fed from outside may cross zero, which logs cannot follow. It is
             # logged only if it stays in a deep trough for long; the two limits prevent flicker.

@@ -193,20 +193,21 @@ class Starter:
         )
 
 
-def settle(candidate: Solution, logs: bool = True) -> Linearization:
+def settle(candidate: Solution, logs: bool = True, hasty: bool = False) -> Linearization:
     """The orbit that Newton's method reaches, in its natural coordinates.
 
     Logs keep the iteration away from the disease-free orbit. If they lead nowhere, or are not
-    wanted, plain coordinates may find an orbit on which some positive states are zero.
+    wanted, plain coordinates may find an orbit on which some positive states are zero. A `hasty`
+    solve, one of many, gives up early.
     """
     natural = candidate.in_coordinates(*candidate.natural_coordinates()) if logs else candidate
     attempts = [natural]
-    if natural.logged.any():
+    if natural.logged.any() and not hasty:
         attempts.append(natural.in_coordinates(np.zeros_like(natural.logged), natural.zero))
     failures = []
     for attempt in attempts:
         try:
-            local = solve(attempt)
+            local = solve(attempt, 25) if hasty else solve(attempt)
         except ConvergenceError as error:
             failures.append(error)
             continue

@@ -21,7 +21,7 @@ class Structure:
     """Facts that hold at every parameter value of one call. Raises `ModelError` on a fault.
 
     ranges: (index in theta, lo, hi) for each parameter that the call will vary.
-    loggable: the positive states that can reach zero only by decay, so that logs suit them.
+    loggable: the positive states that reach zero only by decay, so that logs suit them.
     conserved: (totals, n) the weights of each linear total that the flow and all pulses keep.
     """
 
@@ -46,6 +46,9 @@ class Structure:
         found = infected | self.invariant(positive, 1e-100)
         for state in np.flatnonzero(positive & ~found):
             found |= self.invariant(np.arange(len(found)) == state, 1e-100)
+        emptied = self._probe()[:, -1, :, 0] == 0
+        for jump in np.unique(self._flags.jump) if emptied.any() else ():
+            found &= ~emptied[self._flags.jump == jump].all(axis=0)
         return found
 
     @cached_property
@@ -244,6 +247,7 @@ class Structure:
             changes[:, -1, :, 0] -= states[:, -1, 0]
             changes[:, -1, :, 1 : size + 1] -= np.eye(size) * points[:, -1, :, :size]
         # A derivative is judged against the rate itself too, so that rounding noise stays small.
+        terms = np.maximum(terms, np.abs(changes))
         terms = np.maximum(terms, 1e-3 * terms[..., :1]) * (changes != 0)
         finite = np.isfinite(terms).all(axis=2)
         changes, terms = (np.moveaxis(each, 2, -1)[finite] for each in (changes, terms))
