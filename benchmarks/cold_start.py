@@ -3,6 +3,7 @@
 Cold is a whole new process. The yardstick is a process that imports JAX and makes one trivial call.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -26,6 +27,8 @@ def seconds(program: str) -> float:
 def main(repeats: int) -> None:
     print(processor())
     with tempfile.TemporaryDirectory() as cache:
+        # As after an ordinary install, Python has its bytecode; the first round, not counted, writes it.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         programs = {
             "import jax, one jit call": "import jax; jax.jit(lambda x: x + 1)(1.0)",
             "cold": f"import stroboscope as sb; {JOB}",

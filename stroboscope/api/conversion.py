@@ -12,7 +12,7 @@ import numpy as np
 from ..continuation.arclength import Leg
 from ..continuation.coordinates import Range
 from ..continuation.problem import Point
-from ..errors import ModelError, warn
+from ..errors import ConvergenceError, ModelError, warn
 from ..inputs import Array, interval
 from ..results import Branch, BranchEnd, Orbit, Source, SpecialPoint
 from ..settings import Settings
