@@ -8,6 +8,7 @@ from .inputs import count, number
 MAX_STATES = 1000
 MAX_PULSES = 10_000
 MAX_PERIODS = 256
+MAX_DELAY_PERIODS = 100
 MAX_STEPS = 100_000
 # Entries of the stage Jacobians of one orbit: 800 MB, of which a solve holds a few copies.
 MAX_JACOBIAN_ENTRIES = 100_000_000

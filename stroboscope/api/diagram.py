@@ -14,6 +14,7 @@ from ..continuation.problem import Point
 from ..errors import ConvergenceError, warn
 from ..inputs import count
 from ..results import Branch, Diagram, Orbit, SpecialPoint
+from ..results.branch import places_of
 from ..settings import MAX_PERIODS, Settings, chosen
 from ..shooting.solution import Solution
 from ..shooting.system import System, require_system
@@ -51,6 +52,8 @@ def bifurcation_diagram(
     start = system.with_params(**{name: min(max(system.params[name], span[1]), span[2])})
     guesses = _several(guess)
     search = Search(start, settings, guesses[0] if guesses else None, [span])
+    for each in guesses:
+        search.starter().check(search.state_of(each))
     with progress(settings.progress, "Diagram") as tick:
         builder = _Builder(search, span, max_periods, tick)
         try:
@@ -132,7 +135,12 @@ class _Builder:
         except ConvergenceError as error:
             self.diagram.gaps.append(f"{failure}: {str(error).rstrip('.')}.")
         while self.waiting:
-            self._switch(self.waiting.popleft())
+            point = self.waiting.popleft()
+            try:
+                if point.kind in ("BP", "PD") and point in self.diagram.points:
+                    self._switch(point)
+            except ConvergenceError as error:
+                self.remarks.append((point, self.diagram.gaps, str(error).rstrip(".")))
 
     def _follow(self, solution: Solution) -> None:
         start = regular_start(solution, self.span)
@@ -140,30 +148,17 @@ class _Builder:
             self._add(as_branch(self.source, *both_ways(start, self.tick)))
 
     def _switch(self, point: SpecialPoint) -> None:
-        diagram = self.diagram
-        if point.kind not in ("BP", "PD") or not any(point is known for known in diagram.points):
-            return
-        solution = as_solution(
-            point.orbit, settings=self.search.settings, structure=self.search.structure
-        )
-        try:
-            if point._met and (point.kind == "PD" or is_invasion(solution)):
-                self._follow(solution)
-                if not any(point is known for known in diagram.points):
-                    return
-            if point.kind == "PD" and 2 * point.orbit.periods > self.max_periods:
-                self.remarks.append(
-                    (
-                        point,
-                        diagram.notes,
-                        f"the doubled branch is past max_periods = {self.max_periods}",
-                    )
-                )
+        diagram, search = self.diagram, self.search
+        solution = as_solution(point.orbit, settings=search.settings, structure=search.structure)
+        if point._met and (point.kind == "PD" or is_invasion(solution)):
+            self._follow(solution)
+            if point not in diagram.points:  # The parent branch has found it anew.
                 return
-            found = leaving(point, solution, self.span)
-        except ConvergenceError as error:
-            self.remarks.append((point, diagram.gaps, str(error).rstrip(".")))
+        if point.kind == "PD" and 2 * point.orbit.periods > self.max_periods:
+            note = f"the doubled branch is past max_periods = {self.max_periods}"
+            self.remarks.append((point, diagram.notes, note))
             return
+        found = leaving(point, solution, self.span)
         self.remarks += [(point, diagram.gaps, gap) for gap in found.gaps]
         self.remarks += [(point, diagram.notes, note) for note in found.notes]
         for legs in found.starts:
@@ -178,16 +173,21 @@ class _Builder:
         """Whether `point` lies on none of the branches so far, and there is room for its own."""
         diagram = self.diagram
         orbit = as_orbit(self.source, point.problem.solution(point.z), point.observed)
-        for branch in diagram.branches:
-            alike = branch.periods == orbit.periods and any(
-                np.array_equal(_present(each), _present(orbit)) for each in branch.orbits
-            )
-            if alike and any(orbit._matches(other) for other in branch.at(point.value)):
-                return False
+        if any(self._holds(branch, orbit, point.value) for branch in diagram.branches):
+            return False
         if len(diagram.branches) >= self.search.settings.max_branches:
             diagram.gaps.append("There are more branches. Raise Settings(max_branches=...).")
             return False
         return True
+
+    def _holds(self, branch: Branch, orbit: Orbit, value: float) -> bool:
+        alike = (np.array_equal(each._present, orbit._present) for each in branch.orbits)
+        if branch.periods != orbit.periods or not any(alike):
+            return False
+        stored, passed = places_of(branch.values, value)
+        others = [branch.orbits[index] for index in stored]
+        others += [self.source.on_branch(branch, index, value, checked=False) for index in passed]
+        return any(orbit._matches(other) for other in others)
 
     def _add(self, branch: Branch) -> None:
         """Keep the branch, with one object for each special point however many branches share it."""
@@ -195,13 +195,15 @@ class _Builder:
         diagram.branches.append(branch)
         for point in list(branch.points):
             twin = next((known for known in diagram.points if self._same(known, point)), None)
-            if twin is None or (twin._met and not point._met):
-                # A point is known best from its parent branch.
+            # A point is known best from its parent branch.
+            kept, dropped = (
+                (twin, point) if twin and (point._met or not twin._met) else (point, twin)
+            )
+            if kept is point:
                 diagram.points = [known for known in diagram.points if known is not twin] + [point]
                 self.waiting.append(point)
-                twin, point = point, twin  # type: ignore[assignment]
             for other in diagram.branches:
-                other.points = [twin if each is point else each for each in other.points]
+                other.points = [kept if each is dropped else each for each in other.points]
         if any(end.reason == "interrupted" for end in branch.ends):
             raise KeyboardInterrupt
 
@@ -220,13 +222,6 @@ class _Builder:
             remarks.append(
                 f"At {next(p.label for p in diagram.points if self._same(p, point))} {text}."
             )
-        diagram.gaps, diagram.notes = (
-            list(dict.fromkeys(diagram.gaps)),
-            list(dict.fromkeys(diagram.notes)),
-        )
+        diagram.gaps = list(dict.fromkeys(diagram.gaps))
+        diagram.notes = list(dict.fromkeys(diagram.notes))
         return diagram
-
-
-def _present(orbit: Orbit) -> Any:
-    """Which states are not zero all along."""
-    return orbit._profile.logged | orbit._profile.nodes.any(axis=(0, 1))

@@ -79,20 +79,11 @@ class Search:
         """The orbit nearest `guess`."""
         state, first = self.state_of(guess), None
         starter = self.starter(periods or (guess.periods if isinstance(guess, Orbit) else 1))
-        if (
-            isinstance(guess, Orbit)
-            and guess.period
-            and guess.states == self.model.states
-            and not self.model.autonomous
-        ):
-            with suppress(ConvergenceError):
-                if starter.periods % guess.periods == 0:
-                    first = (
-                        self.starter(guess.periods)
-                        .sampled(guess._profile)
-                        .repeated(starter.periods // guess.periods)
-                    )
-                    first = replace(first, totals=self.structure.conserved @ state)
+        is_cycle = isinstance(guess, Orbit) and guess.period and not self.model.autonomous
+        if is_cycle and guess.states == self.model.states and starter.periods % guess.periods == 0:
+            once = self.starter(guess.periods).sampled(guess._profile)
+            first = once.repeated(starter.periods // guess.periods)
+            first = replace(first, totals=self.structure.conserved @ state)
         solution = starter.nearest(state, first).solution
         return self._disease_free_instead(solution, state) or solution
 

@@ -17,7 +17,7 @@ from ..results import Branch, Curve, Orbit, SpecialPoint
 from ..results.point import NormalForm
 from ..shooting.newton import verified
 from ..shooting.system import System
-from .conversion import as_range, as_solution, checked_orbit, solution_at
+from .conversion import as_orbit, as_range, as_solution, checked_orbit, solution_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Solver:
             return float("inf")
         return error + float(np.abs(local.solution.x0 - orbit.x0).max())
 
-    def on_branch(self, branch: Branch, index: int, value: float) -> Orbit:
+    def on_branch(self, branch: Branch, index: int, value: float, checked: bool = True) -> Orbit:
         first, second = branch.orbits[index : index + 2]
         parameter = branch.parameter
         ends = first.params[parameter], second.params[parameter]
@@ -45,7 +45,7 @@ class Solver:
         # The end with more states present lends its coordinates to both.
         plain, rich = sorted(
             (first, second),
-            key=lambda orbit: np.count_nonzero(orbit._profile.nodes.any(axis=(0, 1))),
+            key=lambda orbit: orbit._present.sum(),
         )
         template = as_solution(rich, [span])
         other = as_solution(plain, structure=template.structure)
@@ -53,7 +53,12 @@ class Solver:
         try:
             with np.errstate(all="ignore"):
                 point = at_value(problem, problem.vector(other), problem.vector(template), value)
-            return checked_orbit(self, point.problem.solution(point.z))
+            solution = point.problem.solution(point.z)
+            return (
+                checked_orbit(self, solution)
+                if checked
+                else as_orbit(self, solution, point.observed)
+            )
         except (Rejected, ConvergenceError) as why:
             # Within rounding of a special point no other orbit can be told from the point's own.
             for orbit, end in zip((first, second), ends):

@@ -89,7 +89,7 @@ class _Tracer:
                 return self.stopped("bound", "the end of the range")
             try:
                 end = self._advance()
-            except Rejected as why:
+            except (Rejected, np.linalg.LinAlgError) as why:
                 self.step *= 0.35
                 if self.step < 0.02 * (self.last_arc.length if self.last_arc else 0):
                     self.last_arc = None

@@ -81,7 +81,7 @@ class Coordinates:
     def vector(self, solution: Solution) -> Array:
         """`solution` as z. A state that it holds at zero gets the template's shape and no amplitude."""
         template = self.template
-        absent = template.logged & ~solution.logged & ~solution.nodes.any(axis=(0, 1))
+        absent = template.logged & ~solution.present
         if solution.periods < template.periods:
             solution = solution.repeated(template.periods // solution.periods)
         solution = solution.in_coordinates(template.logged, template.zero)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import ConvergenceError
 from ..results import BranchEnd
+from ..shooting.newton import numerical
 from ..shooting.solution import Solution
 from .arclength import Leg, Watcher, trace
 from .bifurcations import BifurcationWatcher
@@ -24,7 +25,7 @@ Tick = Callable[[], None]
 def regular_start(solution: Solution, span: Range) -> Point:
     """`solution` as a point to start from; a neighbour, if it is a bifurcation point itself."""
     problem = OrbitProblem(solution, span)
-    with np.errstate(all="ignore"):
+    with numerical():
         try:
             point = problem.point(solution)
         except Rejected:
@@ -79,18 +80,7 @@ def from_legs(
     if last.end.reason == "closed":
         return last, last.end
     if len(starts) == 1:
-        event, origin = starts[0][0].event, starts[0][0]
-        if event is not None and event.kind == "PD":
-            return last, BranchEnd("joined", "it is born from the branch of half its period.")
-        if origin.value in origin.problem.bounds[0][2:]:
-            return last, BranchEnd("bound", "it is born at the end of the range.")
-        if (origin.problem.sizes(origin.z) == 0)[
-            origin.problem.template.model.positive & ~origin.problem.template.zero
-        ].any():
-            return last, BranchEnd(
-                "negative", "it is born at a threshold, past which it would be negative."
-            )
-        return last, BranchEnd("failed", "its other half could not be started.")
+        return last, _birth(starts[0][0])
     if last.end.reason == "interrupted":
         return last, last.end
     first = trace(starts[0], watcher, settings, tick)
@@ -98,6 +88,18 @@ def from_legs(
         return first, first.end
     for point in first.points:
         point.tangent = -point.tangent
-    return Leg(
-        first.points[:0:-1] + last.points, last.end, first.unresolved + last.unresolved
-    ), first.end
+    points = first.points[:0:-1] + last.points
+    return Leg(points, last.end, first.unresolved + last.unresolved), first.end
+
+
+def _birth(origin: Point) -> BranchEnd:
+    """Why a branch has only one leg from its origin."""
+    problem, template = origin.problem, origin.problem.template
+    if origin.event is not None and origin.event.kind == "PD":
+        return BranchEnd("joined", "it is born from the branch of half its period.")
+    if (template.model.positive & ~template.zero & (problem.sizes(origin.z) == 0)).any():
+        return BranchEnd("negative", "it is born at a threshold, past which it would be negative.")
+    _, _, lo, hi = problem.bounds[0]
+    if min(origin.value - lo, hi - origin.value) < 1e-9 * (hi - lo):
+        return BranchEnd("bound", "it is born at the end of the range.")
+    return BranchEnd("failed", "its other half could not be started.")

@@ -88,7 +88,7 @@ def invading_mode(local: Linearization, states: Array) -> Array | None:
     field = null_fields(local, 0)[0]
     change = local.unscaled(field)
     field = field * np.sign(change[..., states].sum())
-    absent = local.model.positive & ~local.solution.logged & ~local.solution.nodes.any(axis=(0, 1))
+    absent = local.model.positive & ~local.solution.present
     parts = field[..., absent[local.free]]
     return (
         None if (parts.min(axis=(0, 1)) < -1e-6 * np.abs(parts).max(axis=(0, 1))).any() else field

@@ -106,7 +106,7 @@ def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> _Ra
     change = sum(woken.carried(mode, solution.mesh) for woken, mode in group)
     assert isinstance(change, np.ndarray)
     zero = np.all([woken.zero for woken, _ in group], axis=0)
-    absent = solution.model.positive & ~solution.logged & ~solution.nodes.any(axis=(0, 1))
+    absent = solution.model.positive & ~solution.present
     sizes = np.abs(change).max(axis=(0, 1))
     invaders = absent & ~zero & (sizes > 0) & solution.structure.invariant(absent)
     # A state that a pulse wipes out has no logarithm, and stays plain.

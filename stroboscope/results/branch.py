@@ -83,11 +83,11 @@ class Branch(Tabular):
     def at(self, value: float) -> list[Orbit]:
         """The orbits of this branch at exactly `value`, each solved there."""
         value = number(value, self.parameter)
-        offsets = self.values - value
-        found = [self.orbits[index] for index in np.flatnonzero(offsets == 0)]
-        for index in np.flatnonzero(np.sign(offsets[:-1]) * np.sign(offsets[1:]) < 0):
+        stored, passed = places_of(self.values, value)
+        found = [self.orbits[index] for index in stored]
+        for index in passed:
             source = self.orbits[index]._model("Solving between the stored orbits")
-            found.append(source.on_branch(self, int(index), value))
+            found.append(source.on_branch(self, index, value))
         return distinct(found)
 
     def to_dict(self) -> Columns:
@@ -184,6 +184,12 @@ class Diagram(Tabular):
             [[["branch", *_BRANCH_HEADING], *rows], *point_tables(self.points)],
             ["No special points."] * (not self.points) + self.notes + self.problems,
         )
+
+
+def places_of(values: Array, value: float) -> tuple[list[int], list[int]]:
+    """Where `values` equals `value`, and where it passes `value` on the way to its next entry."""
+    signs = np.sign(values - value)
+    return np.flatnonzero(signs == 0).tolist(), np.flatnonzero(signs[:-1] * signs[1:] < 0).tolist()
 
 
 def _orbit_columns(branches: Sequence[Branch]) -> Columns:

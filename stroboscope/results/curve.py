@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..inputs import Array, number
-from .branch import BranchEnd
+from .branch import BranchEnd, places_of
 from .orbit import Orbit
 from .point import SpecialPoint
 from .table import Columns, Summary, Tabular, columns_of
@@ -71,13 +71,13 @@ class Curve(Tabular):
     def at(self, second_value: float) -> list[SpecialPoint]:
         """The special points at exactly `second_value`, by increasing value of the first."""
         second_value = number(second_value, self.second)
-        signs = np.sign(self.second_values - second_value)
+        stored, passed = places_of(self.second_values, second_value)
         # A closed curve repeats its first sample at the end.
-        stored = signs[:-1] if self.ends[1].reason == "closed" else signs
-        found = [self.samples[index] for index in np.flatnonzero(stored == 0)]
-        for index in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+        distinct = len(self.samples) - (self.ends[1].reason == "closed")
+        found = [self.samples[index] for index in stored if index < distinct]
+        for index in passed:
             source = self.orbits[index]._model("Solving between the stored points")
-            found.append(source.on_curve(self, int(index), second_value))
+            found.append(source.on_curve(self, index, second_value))
         found.sort(key=lambda point: point.value)
         return [replace(point, label=f"{self.kind}{n}") for n, point in enumerate(found, 1)]
 

@@ -95,8 +95,12 @@ class Orbit(Tabular):
     def disease_free(self) -> bool:
         """Whether the model has infected states and all of them are exactly zero."""
         index = [self.states.index(name) for name in self.infected]
-        profile = self._profile
-        return bool(index) and not (profile.logged[index].any() or profile.nodes[..., index].any())
+        return bool(index) and not self._present[index].any()
+
+    @property
+    def _present(self) -> Array:
+        """Which states are not zero all along."""
+        return self._profile.logged | self._profile.nodes.any(axis=(0, 1))
 
     def __call__(self, t: Any) -> Array:
         """The state at times `t`; shape `t.shape + (n,)`. At a pulse, the value after it."""

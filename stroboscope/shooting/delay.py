@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from .. import radau
+from ..errors import ConvergenceError
 from ..inputs import Array
 from .breakpoints import delay_rows
 from .floquet import Spectrum, logarithms
@@ -24,6 +25,7 @@ from .step_errors import unresolved_modes
 
 # Multipliers are sought until the least is this small.
 _SMALL = 0.3
+_MOST_MULTIPLIERS = 300
 
 
 class _Lookup(NamedTuple):
@@ -222,6 +224,8 @@ def _dominant(advance: Any, length: int) -> tuple[Array, Array]:
     operator = linalg.LinearOperator((length, length), advance, dtype=float)
     start = np.random.default_rng(0).normal(size=length)
     while True:
+        if wanted > _MOST_MULTIPLIERS:
+            raise ConvergenceError("too many multipliers lie near or outside the unit circle")
         complete = length <= 6 * wanted
         try:
             if not complete:
@@ -235,7 +239,12 @@ def _dominant(advance: Any, length: int) -> tuple[Array, Array]:
             values, vectors = np.linalg.eig(advance(np.eye(length)))
         order = np.argsort(-np.abs(values))
         least = abs(values[order[-1]])
-        if complete or least < _SMALL or (wanted > 50 and least < 0.9):
+        if (
+            complete
+            or least < _SMALL
+            or (wanted > 50 and least < 0.9)
+            or (wanted > 100 and least < 1)
+        ):
             break
         wanted = 2 * wanted + 1
     order = order[: max(wanted, np.count_nonzero(np.abs(values) > _SMALL))]

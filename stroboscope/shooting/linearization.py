@@ -207,7 +207,7 @@ class Linearization(ABC):
     def balanced_scale(self) -> Array:
         """The scale, with each state that is zero all along sized by its coupling to the others."""
         solution, count = self.solution, self.model.size
-        present = solution.logged | solution.nodes.any(axis=(0, 1))
+        present = solution.present
         coupling = np.abs(self._output[:, :-1, :, 2 : 2 + count]).mean(axis=1).sum(axis=0)
         pace = max(coupling.diagonal().max(), solution.mesh is not None) or 1.0
         coupling[np.diag_indices(count)] = 0

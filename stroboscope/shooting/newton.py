@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -65,10 +66,20 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
     return mesh, True
 
 
+@contextmanager
+def numerical() -> Iterator[None]:
+    """Overflow is expected on the way to a solution; where it reaches LAPACK, the solve has failed."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise ConvergenceError("the equations have non-finite derivatives") from error
+
+
 def solve(solution: Solution, patience: int = _PATIENCE) -> Linearization:
     """The linearisation at the orbit that Newton's method reaches within `patience` evaluations."""
     budget = iter(range(patience))
-    with np.errstate(all="ignore"):
+    with numerical():
         solution = balanced(solution)
         for attempt in range(_MOST_REFITS):
             local, converged = _iterate(
@@ -83,7 +94,7 @@ def solve(solution: Solution, patience: int = _PATIENCE) -> Linearization:
 
 def balanced(solution: Solution) -> Solution:
     """With scales for the states that are zero, and so have no size to be measured against."""
-    if (solution.logged | solution.nodes.any(axis=(0, 1))).all():
+    if solution.present.all():
         return solution
     return replace(solution, scale=linearize(solution).balanced_scale())
 
@@ -91,7 +102,7 @@ def balanced(solution: Solution) -> Solution:
 def verified(solution: Solution) -> tuple[Linearization, float]:
     """The orbit on a finer mesh, and an estimate of the largest error in its `x0`."""
     last = np.inf
-    with np.errstate(all="ignore"):
+    with numerical():
         for _ in range(4):
             local = _iterate(solution.halved(), iter(range(_PATIENCE)))[0]
             finer = local.solution
@@ -124,9 +135,8 @@ def _iterate(
         settled = np.abs(np.log(scale / local.solution.scale)).max() < 2
         if size <= tolerance and settled:
             # The last step is too small to change the Jacobian, but it is the last digits.
-            nodes = local.solution.nodes
-            present = local.solution.logged | nodes.any(axis=(0, 1))
-            local.solution = local.solution.moved(nodes + local.unscaled(step) * present)
+            last = local.unscaled(step) * local.solution.present
+            local.solution = local.solution.moved(local.solution.nodes + last)
             return local, True
         judging = rough and settled and (iteration == 0 or size < 0.1)
         if judging and local.errors().max() > (1e5 if size > 1e-5 else 1):

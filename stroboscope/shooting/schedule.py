@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..inputs import Array
-from ..settings import MAX_PULSES
+from ..settings import MAX_DELAY_PERIODS, MAX_PULSES
 from .model import PERIOD, Event, Model, Term
 
 # Times closer than this share of the period are one instant.
@@ -85,6 +85,8 @@ def checked_times(model: Model, theta: Array) -> Array:
         problem = f"The period must be positive and finite, but it is {base[PERIOD]:g}"
     elif not all(0 <= delay < np.inf for delay in delays):
         problem = f"A delay must be finite and not negative, but the delays are {delays}"
+    elif not model.autonomous and max(delays, default=0) > MAX_DELAY_PERIODS * base[PERIOD]:
+        problem = f"A delay can span {MAX_DELAY_PERIODS} periods, but the delays are {delays}"
     elif not np.isfinite(base).all():
         problem = "The time of a pulse or a switch is not finite"
     else:

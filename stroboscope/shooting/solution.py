@@ -82,6 +82,11 @@ class Solution:
         return from_logs(self.nodes, self.logged)
 
     @property
+    def present(self) -> Array:
+        """Which states are not zero all along."""
+        return self.logged | self.nodes.any(axis=(0, 1))
+
+    @property
     def weights(self) -> Array:
         """(steps, nodes, 1): the weights of a time average in which no step counts for nothing."""
         if self.mesh is None:
@@ -210,7 +215,7 @@ class Solution:
         if not positive.any():
             return self.logged, self.zero
         above = self.logged | (self.nodes > 0).all(axis=(0, 1))
-        zero = structure.invariant(positive & ~self.logged & ~self.nodes.any(axis=(0, 1)))
+        zero = structure.invariant(positive & ~self.present)
         logged = above & structure.loggable
         if self.mesh is not None and self.mesh.jumps.any() and logged.sum() > 1:
             # A state that a pulse all but empties and others refill is on its way to a plain zero.
