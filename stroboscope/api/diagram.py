@@ -121,9 +121,9 @@ class _Builder:
         return solution.shortened(solution.least_periods())
 
     def _has_endemic_start(self) -> bool:
-        """Whether an endemic branch passes the starting value, or none need be expected there."""
+        """Whether an endemic branch of one period passes the start, or none is to be expected there."""
         value = self.search.system.params[self.diagram.parameter]
-        endemic = [branch for branch in self.diagram.branches if not branch.disease_free]
+        endemic = [b for b in self.diagram.branches if b.periods == 1 and not b.disease_free]
         if any(branch.values.min() <= value <= branch.values.max() for branch in endemic):
             return True
         return bool(endemic) and not self.search.invadable()

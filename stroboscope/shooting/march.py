@@ -131,15 +131,14 @@ class March:
                 track.nodes.append(nodes[k])
                 track.logged.append(flags.logged[k])
                 track.pulsed.append(flags.jump[k] > 0)
-        self._accept(runs[good], output[good], length[good], last[good])
+        slopes = self.method.derivative[-1] @ nodes[good] / length[good, None]
+        self._accept(runs[good], output[good, -1, :, 0], slopes, length[good], last[good])
 
-    def _accept(self, runs: Array, output: Array, length: Array, last: Array) -> None:
-        self._state[runs] = output[:, -1, :, 0]
+    def _accept(self, runs: Array, ends: Array, slopes: Array, length: Array, last: Array) -> None:
+        self._state[runs] = ends
         values = from_logs(self._state[runs], self._logged[runs])
         self._largest[runs] = np.maximum(0.5 * self._largest[runs], np.abs(values))
-        self._last_rate[runs] = np.where(
-            last[:, None], np.nan, output[:, -2, :, 0] / length[:, None]
-        )
+        self._last_rate[runs] = np.where(last[:, None], np.nan, slopes)
         self._done[runs] = np.where(last, 0.0, self._done[runs] + length)
         self.ends[runs[last], self._stretch[runs[last]]] = values[last]
         self._stretch[runs] += last

@@ -122,7 +122,7 @@ class PeriodicLinearization(Linearization):
                 & (self.mesh.span[1:] == self.mesh.span[:-1])
             )
             stretch = np.where(smooth, lengths[1:], 0.0) / np.where(smooth, lengths[:-1], 1.0)
-            rates = self._output[:-1, -2, :, 0] * stretch[:, None]
+            rates = self.method.derivative[-1] @ nodes[:-1] * stretch[:, None]
             stiffness = np.abs(self._jacobians[1:, 0, :, 0]).sum(axis=-1)
             kinks = kink_errors(
                 self.method, nodes[1:], rates, stiffness, scale[1:] if scale.ndim > 1 else scale
