@@ -4,6 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.linalg import expm
+from scipy.optimize import brentq
 from support import REFERENCE, close, diagram, flow, iterated_map, kinds, parameters, values
 
 import stroboscope as sb
@@ -48,6 +50,21 @@ def test_r0_of_a_vector_borne_model_is_the_next_generation_radius():
         new_infections=new,
     )
     assert sb.r0(system) == close(np.sqrt(15 / 1.4))
+
+
+def test_a_short_season_of_transmission_is_not_overlooked():
+    def new(t, x, p):
+        return [jnp.where(jnp.abs(t % 1 - 0.95) < 0.001, 3000.0, 0.0) * x[1], 0]
+
+    def rhs(t, x, p):
+        return [new(t, x, p)[0] - x[0], x[0] - 2 * x[1]]
+
+    def radius(r0):
+        during = expm(0.002 * np.array([[-1, 3000 / r0], [1, -2]]))
+        return np.abs(np.linalg.eigvals(during @ expm(0.998 * np.array([[-1, 0], [1, -2]])))).max()
+
+    system = flow(rhs, "EI", 1, infected=("E", "I"), switches=[0.949, 0.951], new_infections=new)
+    assert sb.r0(system) == close(brentq(lambda r0: radius(r0) - 1, 0.1, 100, xtol=1e-14))
 
 
 def test_r0_says_what_is_missing():

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..continuation.coordinates import Range
 from ..continuation.following import Tick, both_ways, from_legs, regular_start
 from ..continuation.modes import critical_exponent
 from ..continuation.problem import Event
@@ -15,8 +14,9 @@ from ..errors import ConvergenceError, ModelError, warn
 from ..results import Branch, Orbit, Source, SpecialPoint
 from ..settings import MAX_PERIODS, Settings, chosen
 from ..shooting.newton import linearize
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
-from .conversion import as_branch, as_range, as_solution, label, system_of
+from .conversion import as_branch, as_range, as_solution, label, system_of, tangent_at
 from .progress import progress
 
 
@@ -78,7 +78,7 @@ def is_invasion(solution: Solution) -> bool:
 def leaving(point: SpecialPoint, solution: Solution, span: Range) -> Departures:
     """The branches that are born at `point`, whose orbit is `solution`."""
     event = Event(point.kind, point.multiplicity, point.precision, met=point._met)
-    return departures(solution, span, event, point._tangent)
+    return departures(solution, span, event, tangent_at(point, solution))
 
 
 def branch_through(source: Source, solution: Solution, span: Range, tick: Tick) -> Branch:

@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..continuation.arclength import Leg
-from ..continuation.coordinates import Range
 from ..continuation.problem import Point
 from ..errors import ConvergenceError, ModelError, warn
 from ..inputs import Array, interval
+from ..radau import resample
 from ..results import Branch, BranchEnd, Orbit, Source, SpecialPoint
+from ..results.profile import from_logs
 from ..settings import Settings
 from ..shooting.floquet import Spectrum
 from ..shooting.mesh import Mesh, Skeleton
 from ..shooting.newton import balanced, linearize, verified
+from ..shooting.probes import Range
 from ..shooting.schedule import require_continuous
 from ..shooting.solution import Solution
 from ..shooting.starts import Starter
@@ -95,19 +97,11 @@ def as_solution(
     if orbit.period is not None and mesh is None:
         solution = Starter(structure, settings, theta, orbit.periods).sampled(profile)
     else:
-        values = (
-            profile.within_steps(np.zeros(1))
-            if mesh is None
-            else np.where(profile.logged, np.exp(profile.nodes * profile.logged), profile.nodes)
-        )
+        values = from_logs(profile.nodes, profile.logged)
         plain = Solution.from_values(structure, settings, theta, mesh, values)
-        solution = replace(
-            plain,
-            nodes=profile.nodes,
-            logged=profile.logged,
-            scale=np.where(profile.logged, 1.0, plain.scale),
-        )
-    solution = solution.in_coordinates(solution.logged, solution.natural_coordinates()[1])
+        scale = np.where(profile.logged, 1.0, plain.scale)
+        solution = replace(plain, nodes=profile.nodes, logged=profile.logged, scale=scale)
+    solution = solution.in_coordinates(profile.logged, solution.natural_coordinates()[1])
     solution = balanced(solution)
     if solution.scale.min() < 1e-4 * solution.scale.max():
         solution = replace(solution, scale=linearize(solution).fitting_scale(0.0))
@@ -119,6 +113,15 @@ def solution_at(point: SpecialPoint) -> tuple[Solution, Array]:
     model = system_of(point.orbit, "This")._model
     index = model.index(point.parameter)
     return as_solution(point.orbit, [(index, *point.bounds)]), model.unit(index)
+
+
+def tangent_at(point: SpecialPoint, solution: Solution) -> Array:
+    """The point's tangent on the mesh of `solution`, which need not be the one that it was found on."""
+    profile = point.orbit._profile
+    change = point._tangent[:-1].reshape(profile.nodes.shape)
+    if solution.mesh is not None and not np.array_equal(solution.places, point.orbit._places):
+        change = resample(profile.edges, change, solution.edges, solution.model.stages)
+    return np.append(change, point._tangent[-1])
 
 
 def _mesh_of(orbit: Orbit, structure: Structure, theta: Array) -> Mesh | None:

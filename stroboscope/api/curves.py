@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..continuation.codimension_two import TURN, CurveWatcher
-from ..continuation.coordinates import Range
 from ..continuation.corrector import TIGHT, axis, correct
 from ..continuation.curve_problem import CurveProblem
 from ..continuation.following import both_ways
@@ -19,6 +18,7 @@ from ..errors import ConvergenceError, ModelError, warn
 from ..results import Curve, CurvePoint, Source, SpecialPoint
 from ..settings import Settings, chosen
 from ..shooting.newton import linearize, solve
+from ..shooting.probes import Range
 from .conversion import as_range, as_solution, as_special_point, label, system_of
 from .progress import progress
 

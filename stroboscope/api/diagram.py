@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..continuation.coordinates import Range
 from ..continuation.following import Tick, both_ways, from_legs, regular_start
 from ..continuation.problem import Point
 from ..errors import ConvergenceError, warn
@@ -16,6 +15,7 @@ from ..inputs import count
 from ..results import Branch, Diagram, Orbit, SpecialPoint
 from ..results.branch import places_of
 from ..settings import MAX_PERIODS, Settings, chosen
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from ..shooting.system import System, require_system
 from .branches import imprecise, is_invasion, leaving, within

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..continuation.coordinates import Range
 from ..continuation.homotopy import endemic_orbits
 from ..errors import ConvergenceError, ModelError, warn
 from ..inputs import Array, state_vector
@@ -19,6 +18,7 @@ from ..settings import Settings
 from ..shooting.linearization import Linearization
 from ..shooting.multistart import multistart
 from ..shooting.newton import solve
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from ..shooting.starts import ROUGH, Starter, settle
 from ..shooting.structure import Structure

@@ -17,7 +17,7 @@ from ..results import Branch, Curve, Orbit, SpecialPoint
 from ..results.point import NormalForm
 from ..shooting.newton import verified
 from ..shooting.system import System
-from .conversion import as_orbit, as_range, as_solution, checked_orbit, solution_at
+from .conversion import as_orbit, as_range, as_solution, checked_orbit, solution_at, tangent_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,8 @@ class Solver:
     def normal_form(self, point: SpecialPoint) -> NormalForm:
         if point.multiplicity > 1:
             return NormalForm()
-        return normal_form(*solution_at(point), point.kind, point._tangent, point._met)
+        solution, direction = solution_at(point)
+        return normal_form(solution, direction, point.kind, tangent_at(point, solution), point._met)
 
     def record(self, orbits: Sequence[Orbit]) -> Any:
         from .probes import describe

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..continuation.coordinates import Range
 from ..errors import StroboscopeError
 from ..inputs import Array
 from ..settings import Settings
@@ -17,6 +16,7 @@ from ..shooting.batch import BatchSolver
 from ..shooting.batch_endemic import orbits
 from ..shooting.batch_threshold import thresholds
 from ..shooting.mesh import Skeleton
+from ..shooting.probes import Range
 from ..shooting.schedule import Schedule, require_continuous
 from ..shooting.system import System
 from .search import Search

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..continuation.coordinates import Range
 from ..errors import ConvergenceError, ModelError, StroboscopeWarning, warn
 from ..results import Sweep
 from ..results.table import columns_of
 from ..roots import find_root
 from ..settings import Settings, chosen
 from ..shooting.newton import solve
+from ..shooting.probes import Range
 from ..shooting.system import System, require_system
 from .conversion import as_range, checked_orbit
 from .orbits import not_found

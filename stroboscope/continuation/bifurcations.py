@@ -90,7 +90,7 @@ def _explain(arc: Arc, depth: int) -> list[Point]:
             for block, counts in enumerate(zip(before, after))
             for point in _explain_block(arc, block, *counts, turns and block == 0, depth)
         ]
-        found = _merged(found, arc)
+        found = _merged(found)
         if len(found) == 1 or found[-1].position - found[0].position < 1e-7:
             return found
         share = (found[0].position + found[1].position) / 2 - arc.first.position
@@ -149,22 +149,14 @@ def _growth_test(block: int, rank: int) -> Test:
 def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool) -> Point:
     """A complex pair, or several multipliers at once."""
 
+    ranked = _growth_test(block, rank)
+    neutral = min(abs(ranked(arc.first)), abs(ranked(arc.second))) < 1e-8
+
     def test(point: Point) -> float:
         # Without the allowance for neutral pairs, unless the pair is neutral on one side.
         exponents = point.observed.exponents[block]
-        return (
-            ranked_growth(exponents, rank)
-            if neutral or rank >= len(exponents)
-            else exponents[rank].real
-        )
+        return ranked(point) if neutral or rank >= len(exponents) else exponents[rank].real
 
-    neutral = (
-        min(
-            abs(ranked_growth(end.observed.exponents[block], rank))
-            for end in (arc.first, arc.second)
-        )
-        < 1e-8
-    )
     try:
         point, precision = locate(arc, test)
     except Rejected:
@@ -186,19 +178,14 @@ def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool)
 
 def _pitchfork_from_the_side(arc: Arc) -> Point:
     """The branch turns with no multiplier crossing: it passes through its parent branch."""
-    point, precision = locate_singular(
-        arc,
-        lambda point: (
-            point.tangent[-1] / (np.abs(point.problem.metric(point.z) ** 0.5 * point.tangent).max())
-        ),
-    )
+    point, precision = locate_singular(arc, lambda point: point.pace)
     if np.abs(point.observed.exponents[0]).min(initial=1.0) > 1e-3:
         raise Rejected("the branch has a corner")
     point.event = Event("BP", 1, precision, turning=True, met=True)
     return halved_period(point)
 
 
-def _merged(points: list[Point], arc: Arc) -> list[Point]:
+def _merged(points: list[Point]) -> list[Point]:
     """In order, with like points of different blocks at one place made one."""
     merged: list[Point] = []
     for point in sorted(points, key=lambda point: point.position):

@@ -123,12 +123,7 @@ def _test(point: Point, kind: str, compass: list[Array]) -> float:
     problem = point.problem
     exponents = point.observed.spectrum.exponents[problem.block]
     if kind == TURN:
-        slope = (
-            point.tangent[-1]
-            / problem.spans(point.z)[-1]
-            / length(problem.metric(point.z), point.tangent)
-        )
-        return slope if abs(slope) > 1e-7 else 0.0
+        return point.pace if abs(point.pace) > 1e-7 else 0.0
     if kind in _RESONANCES:
         return (
             float(np.exp(exponents[list(critical_pair(exponents))]).real.mean()) - _RESONANCES[kind]

@@ -20,10 +20,10 @@ import numpy as np
 
 from ..inputs import Array
 from ..shooting.linearization import Linearization
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from .problem import Bound, Rejected
 
-Range = tuple[int, float, float]  # a parameter's index in theta, and its bounds
 # A state is measured against its present size, but never against less than this share of its peak.
 _MEMORY = 0.3
 

@@ -18,8 +18,8 @@ from ..inputs import Array
 from ..shooting.floquet import Spectrum
 from ..shooting.linearization import Linearization
 from ..shooting.newton import linearize
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
-from .coordinates import Range
 from .indicators import crossing, pair_crossing
 from .modes import borders, critical_exponent
 from .orbit_problem import OrbitProblem

@@ -10,10 +10,10 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..results import BranchEnd
 from ..shooting.newton import numerical
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from .arclength import Leg, Watcher, trace
 from .bifurcations import BifurcationWatcher
-from .coordinates import Range
 from .corrector import TIGHT, axis, correct, length
 from .indicators import joined
 from .orbit_problem import OrbitProblem

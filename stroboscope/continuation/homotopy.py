@@ -21,7 +21,7 @@ from ..shooting.newton import linearize, solve
 from ..shooting.solution import Solution
 from ..shooting.starts import Starter, settle
 from .arclength import Leg, trace
-from .corrector import Arc, length
+from .corrector import Arc
 from .indicators import movement
 from .interpolation import at_value
 from .problem import Event, Point, Rejected
@@ -37,10 +37,10 @@ class _FoldWatcher:
 
     def inside(self, arc: Arc) -> list[Point]:
         arc.problem.remember(arc.second.z)
-        ends = _climb(arc.first), _climb(arc.second)
+        ends = arc.first.pace, arc.second.pace
         if ends[0] * ends[1] >= 0:
             return []
-        return [arc.sample(find_root(lambda u: _climb(arc.sample(u)), 0, 1, *ends, 1e-6).place)]
+        return [arc.sample(find_root(lambda u: arc.sample(u).pace, 0, 1, *ends, 1e-6).place)]
 
     def review(self, leg: Leg) -> None:
         """A negative removal rate is a source of hosts, which can make them grow without end."""
@@ -52,10 +52,6 @@ class _FoldWatcher:
 
     def landing(self, point: Point, predicted: Array) -> Point:
         return land(point, predicted)
-
-
-def _climb(point: Point) -> float:
-    return point.tangent[-1] / length(point.problem.metric(point.z), point.tangent)
 
 
 def endemic_orbits(disease_free: Linearization) -> list[Solution]:

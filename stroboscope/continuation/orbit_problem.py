@@ -12,8 +12,9 @@ from ..inputs import Array
 from ..shooting.linearization import Linearization
 from ..shooting.model import PERIOD
 from ..shooting.newton import better_mesh, linearize, solve
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
-from .coordinates import Coordinates, Range
+from .coordinates import Coordinates
 from .corrector import TIGHT, axis, correct
 from .problem import Point, Rejected
 

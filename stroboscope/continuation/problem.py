@@ -122,6 +122,12 @@ class Point:
         """The last parameter."""
         return float(self.z[-1])
 
+    @property
+    def pace(self) -> float:
+        """The last parameter's share of the tangent's length, with its sign."""
+        metric = self.problem.metric(self.z)
+        return float(self.tangent[-1] * (metric[-1] / (metric @ self.tangent**2)) ** 0.5)
+
     def on(self, problem: Problem) -> Point:
         """The same point in the layout of `problem`."""
         if problem is self.problem:

@@ -10,8 +10,8 @@ import numpy as np
 from ..inputs import Array
 from ..shooting.linearization import Linearization
 from ..shooting.newton import linearize
+from ..shooting.probes import Range
 from ..shooting.solution import Solution
-from .coordinates import Range
 from .corrector import TIGHT, correct, length
 from .indicators import adjacent, clearance, joined, movement
 from .modes import awakened, critical_exponent, invading_mode, moving_null_field, null_fields

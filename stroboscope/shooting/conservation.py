@@ -1,0 +1,46 @@
+"""Finding the linear totals that a model's flow and pulses conserve."""
+
+import numpy as np
+
+from ..inputs import Array
+from .probes import Probes
+
+
+def kept_totals(probes: Probes, chosen: Array) -> Array:
+    """(totals, n): the weights that annul every change, and derivative of one, at the `chosen` probes."""
+    size = probes.model.size
+    output, states = probes.output()[chosen], probes.states[chosen]
+    if size > 12:
+        output, states = output[:, -2:], states[:, -1:]
+    points = np.concatenate([states, states[:, -1:]], axis=1).reshape(*output.shape[:2], 1, -1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        changes = np.concatenate([output[..., :1], output[..., 2:] * points], axis=-1)
+        terms = np.abs(changes)
+        changes[:, -1, :, 0] -= states[:, -1, 0]
+        changes[:, -1, :, 1 : size + 1] -= np.eye(size) * points[:, -1, :, :size]
+    # A derivative is judged against the rate itself too, so that rounding noise stays small.
+    terms = np.maximum(terms, np.abs(changes))
+    terms = np.maximum(terms, 1e-3 * terms[..., :1]) * (changes != 0)
+    finite = np.isfinite(terms).all(axis=2)
+    changes, terms = (np.moveaxis(each, 2, -1)[finite] for each in (changes, terms))
+    units = np.ones(size)
+    for _ in range(2):
+        largest = terms.max(axis=0, initial=0.0) / units
+        units = units * np.where(largest > 0, largest, 1.0)
+        reference = np.maximum((terms / units).max(axis=1, keepdims=True), 1e-300)
+        changes, terms = changes / reference, terms / reference
+    _, singular, basis = np.linalg.svd(np.linalg.qr(changes / units, mode="r"))
+    totals = basis[np.count_nonzero(singular > 1e-11) :]
+    return _echelon(totals) / units
+
+
+def _echelon(rows: Array) -> Array:
+    """A basis of the same space in which separate totals stand apart, free of rounding noise."""
+    rows = rows.copy()
+    for k in range(len(rows)):
+        pivot = np.abs(rows[k]).argmax()
+        leading = rows[k] / rows[k, pivot]
+        rows -= np.outer(rows[:, pivot], leading)
+        rows[k] = leading
+    rows[np.abs(rows) < 1e-10] = 0
+    return rows
