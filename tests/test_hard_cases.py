@@ -243,6 +243,16 @@ def test_a_total_that_is_kept_only_at_the_probed_states_is_not_held():
         sb.find_orbit(flow(rhs, "SR", 1), [5, 95])
 
 
+@pytest.mark.parametrize("term", [0.1797, 0.5106, 0.9054])
+def test_threshold_under_a_switch_that_was_not_declared(term):
+    def rhs(t, x, p):
+        S, I = x
+        return [1 - S - p.b * S * I, (jnp.where(t % 1 < p.term, 1.5, 0.5) * p.b * S - 2) * I]
+
+    found = sb.bifurcation_diagram(flow(rhs, "SI", 1, infected="I", b=1, term=term), "b", (1, 4.5))
+    assert values(found, "BP") == close([2 / (0.5 + term)])
+
+
 def test_imported_infection_keeps_relative_accuracy():
     measles = sb.models.measles_pulse_sir(T=3)
 

@@ -18,7 +18,7 @@ from ..radau import radau
 from .kernel import Flags, Inputs
 from .linearization import Linearization, Mode
 from .model import PERIOD
-from .step_errors import kink_errors, state_errors, unresolved_modes
+from .step_errors import coefficient_jumps, kink_errors, state_errors, unresolved_modes
 
 # How far inside its step the last stage is evaluated, as a share of the period.
 MARGIN = 2e-14
@@ -114,22 +114,29 @@ class PeriodicLinearization(Linearization):
             scale = np.where(relative, np.abs(nodes).max(axis=1) + 1e-12 * scale, scale)
         errors = state_errors(self.method, nodes, scale)
         # Slopes say nothing about kinks until the stage equations hold.
-        if len(nodes) > 1 and np.abs(self.residual).max(initial=0.0) < 1e-6:
-            lengths = self._inputs.clock[:, 1]
-            smooth = (
-                ~self.mesh.ends_piece[:-1]
-                & (np.abs(lengths[:-1]) > 0)
-                & (self.mesh.span[1:] == self.mesh.span[:-1])
-            )
-            stretch = np.where(smooth, lengths[1:], 0.0) / np.where(smooth, lengths[:-1], 1.0)
-            rates = self.method.derivative[-1] @ nodes[:-1] * stretch[:, None]
-            stiffness = np.abs(self._jacobians[1:, 0, :, 0]).sum(axis=-1)
-            kinks = kink_errors(
-                self.method, nodes[1:], rates, stiffness, scale[1:] if scale.ndim > 1 else scale
-            )
-            errors[1:] = np.maximum(errors[1:], kinks * smooth)
+        if np.abs(self.residual).max(initial=0.0) < 1e-6:
+            errors = np.maximum(errors, self._kinks(scale))
         middle = self._free_block[:, self.model.stages // 2, :, 0]
         return np.maximum(errors / allowed, unresolved_modes(self.method, middle))
+
+    def _kinks(self, scale: Array) -> Array:
+        """Each step's error from a sharp change that its polynomials do not show."""
+        nodes, lengths = self.solution.nodes, self._inputs.clock[:, 1]
+        last = np.arange(len(nodes)) - 1
+        # NaN where a step starts a span, since anything may jump there.
+        stretch = np.where(
+            self.mesh.positions[:-1] > self.mesh.span, lengths / lengths[last], np.nan
+        )[:, None]
+        rates = self.method.derivative[-1] @ nodes[last] * stretch
+        stiffness = np.abs(self._jacobians[:, 0, :, 0]).sum(axis=-1)
+        kinks = np.fmax(kink_errors(self.method, nodes, rates, stiffness, scale), 0.0)
+        if self.model.depends_on_time and not self.solution.present.all():
+            # A state that is zero shows no kink, but the coefficients that decide its fate do.
+            values = self._jacobians[:, :-1].reshape(len(nodes), self.model.stages, -1)
+            kinks = np.fmax(
+                kinks, coefficient_jumps(self.method, values, values[last, -1] * stretch)
+            )
+        return kinks
 
 
 def twist(exponent: complex) -> complex:

@@ -23,6 +23,19 @@ def kink_errors(method: Radau, nodes: Array, rates: Array, stiffness: Array, sca
     return (mismatch / (1 + stiffness) / scale).max(axis=1) * 2
 
 
+def coefficient_jumps(method: Radau, values: Array, before: Array) -> Array:
+    """The error from jumps in coefficients (steps, s, count) that were `before` just before each step."""
+    integrals = method.matrix @ values
+    terms = np.abs(method.to_legendre[method.stages // 2 :, 1:] @ integrals)
+    highest = terms[:, -2:].max(axis=1)
+    # Inside a step a jump shows as terms that do not decay, and the error is as large as they are.
+    inside = 30 * highest * (highest > 0.03 * terms.max(axis=1))
+    # What a smooth coefficient's own highest terms explain is no jump.
+    ahead = np.abs(method.derivative[0, 1:] @ integrals - before) - 300 * highest
+    errors = np.fmax(inside, 30 * method.nodes[1] * ahead)
+    return (errors / (1 + np.abs(values).max(axis=1))).max(axis=1)
+
+
 def tangent_errors(method: Radau, tangents: Array, pulses: Array, relative: bool) -> Array:
     """As `state_errors`, for the derivatives (steps, s + 1, m, m) with respect to a step's start.
 
