@@ -253,6 +253,52 @@ def test_threshold_under_a_switch_that_was_not_declared(term):
     assert values(found, "BP") == close([2 / (0.5 + term)])
 
 
+@both_kinds
+def test_pitchfork_that_moves_one_state_only_at_second_order(period):
+    def lorenz(t, state, p):
+        x, y, z = state
+        return [10 * (y - x), x * (p.r - z) - y, x * y - 8 / 3 * z]
+
+    found = sb.bifurcation_diagram(flow(lorenz, "xyz", period, r=0.5), "r", (0, 30), max_periods=1)
+    assert values(found, "BP") == close([1]) and found["BP1"].criticality == "supercritical"
+    assert values(found, "NS" if period else "HB") == close([470 / 19] * 2)
+    assert sorted(orbit.x0[0] for orbit in found.at(7)) == approx([-4, 0, 4], abs=1e-9)
+
+
+@both_kinds
+def test_endemic_orbit_without_a_threshold(period):
+    def rhs(t, x, p):
+        S, I = x
+        return [0.5 * (1 - S) - p.b * S * I**2, p.b * S * I**2 - I]
+
+    system = flow(rhs, "SI", period, infected="I", b=20)
+    assert sb.find_orbit(system).x0[1] == close((1 + 0.6**0.5) / 4)
+    assert values(sb.bifurcation_diagram(system, "b", (1, 30)), "LP") == close([8])
+
+
+def test_double_fold_says_that_branches_may_be_missing():
+    system = flow(lambda t, x, p: p.a - x**2, "xy", guess=[1, 1], a=1)
+    with pytest.warns(sb.StroboscopeWarning, match="2 folds coincide"):
+        (point,) = sb.bifurcation_diagram(system, "a", (-1, 2)).points
+    assert (point.kind, point.multiplicity, point.value) == ("LP", 2, approx(0, abs=1e-10))
+
+
+def test_conserved_total_is_held_to_rounding():
+    def rhs(t, x, p):
+        S, I, R = x
+        return [0.3 * R - p.b * S * I, p.b * S * I - I, I - 0.3 * R]
+
+    pulse = sb.Pulse(lambda t, x, p: [0.7 * x[0], x[1], x[2] + 0.3 * x[0]])
+    system = flow(rhs, "SIR", 1, pulses=[pulse], infected="I", guess=[0.9, 0.1, 0], b=30)
+    assert sb.find_orbit(system).x0.sum() == close(1, 1e-13)
+
+
+def test_loose_tolerance_keeps_a_pitchfork_a_pitchfork():
+    settings = sb.Settings(tolerance=1e-4)
+    point = sb.bifurcation_diagram(sb.models.duffing(), "F", (1, 5), settings=settings)["BP1"]
+    assert (point.criticality, point.slope) == ("supercritical", None)
+
+
 def test_imported_infection_keeps_relative_accuracy():
     measles = sb.models.measles_pulse_sir(T=3)
 

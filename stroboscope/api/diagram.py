@@ -136,6 +136,11 @@ class _Builder:
             self.diagram.gaps.append(f"{failure}: {str(error).rstrip('.')}.")
         while self.waiting:
             point = self.waiting.popleft()
+            if point.kind == "LP" and point.multiplicity > 1:
+                gap = (
+                    f"{point.multiplicity} folds coincide, so further branches may pass through it"
+                )
+                self.remarks.append((point, self.diagram.gaps, gap))
             try:
                 if point.kind in ("BP", "PD") and point in self.diagram.points:
                     self._switch(point)

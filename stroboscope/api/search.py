@@ -130,10 +130,13 @@ class Search:
         if self.hint is not None and self.hint[self.model.infected].any():
             with suppress(ConvergenceError):
                 found = self._infected([self.starter().nearest(self.hint).solution])
-        if not found and (thorough or self.invadable()):
-            with suppress(ConvergenceError):
+        unsure = self.invadable()
+        if not found and (thorough or unsure):
+            try:
                 found = self._infected(endemic_orbits(self.disease_free()))
-        if not found and (self.invadable() or isinstance(self._disease_free, ConvergenceError)):
+            except ConvergenceError:
+                unsure = True
+        if not found and unsure:
             found = next(
                 ([solution] for solution in self.scattered(1, 16, 0) if self._infected([solution])),
                 [],

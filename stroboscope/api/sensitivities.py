@@ -22,7 +22,7 @@ def sensitivity(
 ) -> dict[str, Any]:
     """The derivatives of an orbit's `x0`, or of a special point's `value`, by parameter name.
 
-    `parameters` defaults to all that can be varied continuously. Conserved totals are held.
+    `parameters` defaults to all others that can be varied continuously. Conserved totals are held.
 
     >>> sensitivity(bifurcation_diagram(models.pulse_sirs(), "tau", (1, 20))["BP1"], ["p", "beta"])
     """
@@ -32,8 +32,9 @@ def sensitivity(
         _of_point(result) if isinstance(result, SpecialPoint) else _of_orbit(as_solution(orbit))
     )
     names = [parameters] if isinstance(parameters, str) else parameters
+    others = [name for name in model.names if name != getattr(result, "parameter", None)]
     found = {}
-    for name in model.names if names is None else names:
+    for name in others if names is None else names:
         index = model.index(name)
         try:
             require_continuous(model, model.theta(orbit.params), index)

@@ -68,7 +68,10 @@ def _curve(options: Namespace, report: Report) -> None:
             raise KeyboardInterrupt
         if not diagram.points:
             raise ConvergenceError("The diagram has no special point. Widen the range of --vary.")
-        point = diagram[options.point] if options.point else diagram.points[0]
+        thresholds = [
+            each for each in diagram.points if each.kind == "BP" and each.orbit.disease_free
+        ]
+        point = diagram[options.point] if options.point else (thresholds or diagram.points)[0]
         curve = sb.continue_curve(point, second, bounds, settings=settings)
     except KeyboardInterrupt:
         _deliver(diagram, "diagram", options, report)

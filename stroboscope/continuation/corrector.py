@@ -48,7 +48,8 @@ def newton(
             raise Rejected("the equations give non-finite values")
         if held is not None:
             step[held] = 0
-        stalled = size > last * (0.5 if iteration > 1 else 1.0)
+        # An unknown that the prediction left out may move the others only in the second step.
+        stalled = size > (last / 2 if iteration > 2 else last if iteration == 2 else max(last, 0.1))
         # Next to a singular point rounding sets a floor under the steps.
         if size <= strictness * problem.tolerance or (
             stalled and last < 1e-6 and local.misfit < 1e-12

@@ -17,7 +17,7 @@ from ..inputs import Array
 from ..roots import find_root
 from ..shooting.linearization import Linearization
 from ..shooting.model import REMOVAL
-from ..shooting.newton import linearize, solve
+from ..shooting.newton import linearize, numerical, solve
 from ..shooting.solution import Solution
 from ..shooting.starts import Starter, settle
 from .arclength import Leg, trace
@@ -55,14 +55,23 @@ class _FoldWatcher:
 
 
 def endemic_orbits(disease_free: Linearization) -> list[Solution]:
-    """The orbits that are connected to each class's threshold: stable first, then most infected."""
+    """The orbits that are connected to each class's threshold: stable first, then most infected.
+
+    Raises `ConvergenceError` if it finds none and some branch could not be followed to the end.
+    """
     solution = disease_free.solution
     model = solution.model
     found: list[Linearization] = []
+    failure = ""
     for block, states in enumerate(solution.structure.classes(solution.zero), 1):
         if model.infected[states].any():
-            with suppress(ConvergenceError, Rejected), np.errstate(all="ignore"):
-                found += _from_threshold(disease_free, block)
+            try:
+                with numerical():
+                    found += _from_threshold(disease_free, block)
+            except (ConvergenceError, Rejected) as error:
+                failure = str(error)
+    if failure and not found:
+        raise ConvergenceError(failure)
     found += [local for local in map(_invaded, list(found)) if local is not None]
     found.sort(
         key=lambda local: (
@@ -102,8 +111,14 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
     )
     rough = replace(critical, settings=settings)
     found = []
-    for (start,) in departures(rough, (REMOVAL, lo, hi), Event("BP"), np.zeros(0)).starts:
-        points = trace(start, _FoldWatcher(), settings, lambda: None).points
+    leaving = departures(rough, (REMOVAL, lo, hi), Event("BP"), np.zeros(0))
+    stops = leaving.gaps + leaving.notes
+    for (start,) in leaving.starts:
+        leg = trace(start, _FoldWatcher(), settings, lambda: None)
+        if leg.end.reason == "interrupted":
+            raise KeyboardInterrupt
+        points = leg.points
+        stops += [leg.end.message] * (not leg.end.complete and points[-1].pace > 0)
         reached = [point for point in points if point.value == 0 and point.event is None]
         for first, second in zip(points, points[1:]):
             if first.value * second.value < 0:
@@ -114,6 +129,8 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
         for point in reached:
             near = point.problem.solution(point.z)
             found.append(solve(replace(near, settings=solution.settings, theta=solution.theta)))
+    if stops and not found:
+        raise ConvergenceError(stops[0])
     return found
 
 

@@ -17,9 +17,6 @@ from ..shooting.newton import linearize
 from ..shooting.solution import Solution
 from .modes import awakened, critical_exponent, invading_mode, null_fields
 
-# A coefficient this much smaller than the terms that make it up is zero.
-_CANCELLED = 1e-7
-
 
 class Reduction:
     """The equations near a simple special point, reduced to the amplitude of its critical mode.
@@ -29,6 +26,8 @@ class Reduction:
 
     def __init__(self, solution: Solution, kind: str, direction: Array) -> None:
         self.kind = kind
+        # A coefficient this much smaller than the terms that make it up is zero.
+        self._cancelled = max(1e-7, 10 * solution.settings.tolerance)
         self.host = linearize(solution, direction)
         self.exponent, blocks = critical_exponent(self.host, kind)
         self.local, self.invaders, field = self.host, None, None
@@ -77,7 +76,7 @@ class Reduction:
         size = np.abs(self.curvature).max() / np.abs(self.column).max()
         if self.invaders is not None:
             size = self._invaders_share(self.invaders)
-        return shift.real, abs(shift) <= _CANCELLED * size
+        return shift.real, abs(shift) <= self._cancelled * size
 
     def _invaders_share(self, invaders: Array) -> float:
         """The size of the terms of `quadratic`. Only the invaders' own equations enter it."""
@@ -107,7 +106,7 @@ class Reduction:
             sum(map(abs, shifts)),
             1e-3 * max(np.abs(term).max() for term in terms) / np.abs(self.column).max(),
         )
-        return sum(shifts).real, abs(sum(shifts).real) <= _CANCELLED * size
+        return sum(shifts).real, abs(sum(shifts).real) <= self._cancelled * size
 
     @property
     def resonant(self) -> bool:

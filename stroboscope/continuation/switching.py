@@ -111,8 +111,7 @@ def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> _Ra
     invaders = absent & ~zero & (sizes > 0) & solution.structure.invariant(absent)
     # A state that a pulse wipes out has no logarithm, and stays plain.
     logged = invaders & solution.structure.loggable & (change > 0).all(axis=(0, 1))
-    felt = (sizes / solution.scale)[~absent & (sizes > 0)]
-    change = change / (felt.max() if len(felt) else sizes.max())
+    change = change / (sizes / solution.scale).max()
     nodes = np.where(logged, np.log(np.abs(change)), solution.nodes)
     scale = np.where(invaders & ~logged, np.abs(change).max(axis=(0, 1)) * _AIM, solution.scale)
     template = replace(
@@ -187,7 +186,7 @@ def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
         hi - lo, max(abs(origin[-1]), 1e-3 * (hi - lo))
     )
     distance, too_far, why = _AIM, False, Rejected("no step is short enough")
-    room = clearance(exponents, event.multiplicity)
+    room, grown = clearance(exponents, event.multiplicity), False
     for _ in range(60):
         try:
             point, shift, change = ray.solved(distance)
@@ -201,7 +200,7 @@ def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
         if flat and not too_far:
             if distance > 1e20 or moved > 1e3:
                 raise _Vertical
-            distance *= 100
+            distance, grown = distance * 100, True
         elif on_bound and not inside and moved < _FURTHEST:
             return []
         elif room < 0.1 and not too_far:
@@ -215,7 +214,8 @@ def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
         elif moved < _NEAREST and not too_far:
             distance *= min(1e3, (_AIM / moved) ** 0.5)
         elif flat and shift < 1e-13:
-            raise _Vertical
+            # Every branch looks vertical from close enough; that counts only if it did from afar too.
+            raise _Vertical if grown else why
         else:
             return ray.leg(point, moved, replace(event, met=False))
     raise why
@@ -235,8 +235,11 @@ class _Ray:
         problem, origin = self.problem, self.origin
         z = origin + distance * self.direction
         problem.peak[:] = np.where(self.present, problem.sizes(origin), problem.sizes(z))
-        sized = self.present | problem.template.logged | (problem.peak == 0)
-        trial = problem.rescaled(np.where(sized, problem.template.scale, problem.peak))
+        # A state with no part in the direction follows at second order, so it borrows the others' size.
+        scale = problem.template.scale
+        reach = (problem.peak / scale)[~self.present & ~problem.template.logged].max(initial=0.0)
+        grown = np.where(problem.peak > 1e-6 * reach * scale, problem.peak, (reach or 1.0) * scale)
+        trial = problem.rescaled(np.where(self.present | problem.template.logged, scale, grown))
         point = correct(trial, z, self.direction, self.normal, TIGHT)
         away = trial.imported(point.problem, point.z) - origin
         change = np.abs(trial.shape(away) / trial.template.scale).max(axis=(0, 1))

@@ -14,6 +14,7 @@ from .names import symbol
 from .strands import strobes
 
 _MOST_BY_DEFAULT = 6
+_LEGEND_COLUMNS = 3
 _JUMP: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 
 
@@ -55,8 +56,8 @@ def orbit(
     ax.autoscale_view()
     if legend and several:
         # A time series leaves no corner free, so the legend gets a strip of its own.
-        _add_headroom(ax, 0.04 + 0.08 * np.ceil((earlier + len(columns)) / _MOST_BY_DEFAULT))
-        style.show_legend(ax, loc="upper center", ncols=_MOST_BY_DEFAULT, borderaxespad=0.2)
+        _add_headroom(ax, 0.04 + 0.08 * np.ceil((earlier + len(columns)) / _LEGEND_COLUMNS))
+        style.show_legend(ax, loc="upper center", ncols=_LEGEND_COLUMNS, borderaxespad=0.2)
     return ax
 
 

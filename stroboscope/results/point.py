@@ -78,5 +78,8 @@ def point_tables(points: Sequence[SpecialPoint]) -> list[list[list[object]]]:
     rows: list[list[object]] = [["point", points[0].parameter, "periods", "criticality", ""]]
     for point in points:
         multiple = f"multiplicity {point.multiplicity}" if point.multiplicity > 1 else ""
-        rows.append([point.label, point.value, point.orbit.periods, point.criticality, multiple])
+        # A BP of the disease-free branch is the threshold; any other point there is easily misread.
+        aside = "on the disease-free branch" * (point.orbit.disease_free and point.kind != "BP")
+        remark = ", ".join(filter(None, (multiple, aside)))
+        rows.append([point.label, point.value, point.orbit.periods, point.criticality, remark])
     return [rows]

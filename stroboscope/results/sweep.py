@@ -118,7 +118,7 @@ class Sweep(Tabular):
         return Summary(
             f"Sweep over {len(self)} points" + ("" if self.complete else " (INCOMPLETE)"),
             [[["name", "values", "from", "to"], *rows]],
-            self._problems(),
+            [f"Columns: {', '.join(map(str, list(self.to_dict())[:20]))}.", *self._problems()],
         )
 
 

@@ -31,16 +31,25 @@ def kept_totals(probes: Probes, chosen: Array) -> Array:
         changes, terms = changes / reference, terms / reference
     _, singular, basis = np.linalg.svd(np.linalg.qr(changes / units, mode="r"))
     totals = basis[np.count_nonzero(singular > 1e-11) :]
-    return _echelon(totals) / units
+    refined = [_refined(total, changes / units, terms / units) for total in _echelon(totals)]
+    return np.reshape(refined, (-1, size)) / units
+
+
+def _refined(total: Array, changes: Array, terms: Array) -> Array:
+    """`total` with each weight accurate relative to itself, or zero if it is only rounding noise."""
+    for _ in range(2):
+        sizes = np.maximum(np.abs(total), 1e-9)
+        weighed = changes / np.maximum(terms @ sizes, 1e-300)[:, None]
+        total = total - sizes * np.linalg.lstsq(weighed * sizes, weighed @ total, rcond=1e-9)[0]
+    return np.where(np.abs(total) > 1e-15, total, 0.0)
 
 
 def _echelon(rows: Array) -> Array:
-    """A basis of the same space in which separate totals stand apart, free of rounding noise."""
+    """A basis of the same space in which separate totals stand apart."""
     rows = rows.copy()
     for k in range(len(rows)):
         pivot = np.abs(rows[k]).argmax()
         leading = rows[k] / rows[k, pivot]
         rows -= np.outer(rows[:, pivot], leading)
         rows[k] = leading
-    rows[np.abs(rows) < 1e-10] = 0
     return rows

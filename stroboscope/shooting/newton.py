@@ -128,7 +128,7 @@ def _iterate(
     """Newton's method on one mesh. If `rough`, it gives way as soon as the mesh proves useless."""
     tolerance = min(1e-2 * solution.settings.tolerance, 1e-10)
     local, step = _newton_step(solution)
-    snapped, shrinking = solution.logged | solution.zero, 0
+    snaps, shrinking, first_scale = 0, 0, solution.scale
     for iteration in range(_MOST_ITERATIONS):
         size = np.abs(step).max(initial=0.0)
         scale = local.fitting_scale(1e-6, local.unscaled(step))
@@ -149,10 +149,13 @@ def _iterate(
         shrinking = shrinking + 1 if shrank else 0
         if shrinking > 8:
             raise ConvergenceError("a positive state tends to zero")
-        # A state that converges to zero never settles relative to itself, so zero is tried once.
-        vanishing = ~snapped & (np.abs(local.solution.nodes).max(axis=(0, 1)) < 1e-11 * scale)
-        if vanishing.any():
-            snapped = snapped | vanishing
+        # A state that converges to zero never settles relative to itself, so zero is tried a few times.
+        sizes = np.abs(local.solution.nodes).max(axis=(0, 1))
+        vanishing = (
+            ~solution.logged & (sizes > 0) & (sizes < 1e-11 * np.maximum(scale, first_scale))
+        )
+        if vanishing.any() and snaps < 4:
+            snaps += 1
             local, step = _newton_step(local.solution.moved(local.solution.nodes * ~vanishing))
     raise ConvergenceError(f"Newton's method did not converge in {_MOST_ITERATIONS} iterations")
 
