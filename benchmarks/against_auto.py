@@ -19,6 +19,8 @@ from machine import peak_megabytes, processor
 import stroboscope as sb
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tests" / "reference.json").read_text())
+# Calls in one turn, so that each side is also timed with the processor's caches its own.
+_TURN = 3
 
 
 class Workload(NamedTuple):
@@ -94,8 +96,9 @@ def compare(workload: Workload, repeats: int, folder: Path) -> tuple[float, floa
     our_error = worst_error(workload.ours(), workload.expected)
     ours, theirs = [], []
     for _ in range(repeats):
-        ours.append(timed(workload.ours))
-        theirs.append([auto_runs.run(workload.problem, name, folder) for name in workload.runs])
+        ours += [timed(workload.ours) for _ in range(_TURN)]
+        for _ in range(_TURN):
+            theirs.append([auto_runs.run(workload.problem, name, folder) for name in workload.runs])
     found = [
         value for name in workload.runs for value in auto_runs.located(name, folder, workload.codes)
     ]
@@ -131,4 +134,4 @@ def main(repeats: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 10))
+    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 6))

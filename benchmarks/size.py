@@ -13,7 +13,7 @@ from machine import peak_megabytes, processor
 
 import stroboscope as sb
 
-CASES = [("states", 30), ("states", 300), ("pulses", 40), ("pulses", 400)]
+CASES = [("states", 30), ("states", 300), ("pulses", 40), ("pulses", 400), ("longer", 400)]
 
 
 def metapopulation(states: int) -> tuple[sb.System, str, tuple[float, float]]:
@@ -49,11 +49,20 @@ def metapopulation(states: int) -> tuple[sb.System, str, tuple[float, float]]:
 
 
 def schedule(pulses: int) -> tuple[sb.System, str, tuple[float, float]]:
-    return sb.models.seasonal_pulse_sir(omega=2.0 * pulses, tau=2, p=0.05), "p", (0, 0.5)
+    """One season and one rate of vaccination, given in more and smaller pulses."""
+    size = 40 / pulses
+    return sb.models.seasonal_pulse_sir(omega=80, tau=2 * size, p=0.05 * size), "p", (0, 0.5 * size)
+
+
+def longer_season(pulses: int) -> tuple[sb.System, str, tuple[float, float]]:
+    """The same pulses over a longer season. That is another orbit, with far deeper troughs."""
+    return sb.models.seasonal_pulse_sir(omega=2 * pulses, tau=2, p=0.05), "p", (0, 0.5)
 
 
 def measure(what: str, count: int) -> None:
-    system, parameter, bounds = (metapopulation if what == "states" else schedule)(count)
+    system, parameter, bounds = dict(states=metapopulation, pulses=schedule, longer=longer_season)[
+        what
+    ](count)
     orbit = sb.find_orbit(system)
     times = []
     while sum(times) < 5 and len(times) < 5:

@@ -4,11 +4,11 @@ Run it as `python benchmarks/sweep.py [--side 100] [--sample 40] [--plot map.png
 """
 
 import argparse
-import resource
 import sys
 import time
 
 import numpy as np
+from machine import peak_megabytes
 from scipy.optimize import brentq
 
 import stroboscope as sb
@@ -36,11 +36,6 @@ def single_calls(p: float, beta: float) -> np.ndarray:
     system = SYSTEM.with_params(p=p, beta=beta)
     sb.bifurcation_diagram(system, "tau", BOUNDS)
     return sb.find_orbit(system).x0
-
-
-def peak_megabytes() -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def main() -> None:

@@ -6,7 +6,17 @@ import pytest
 from pytest import approx
 from scipy.linalg import expm
 from scipy.optimize import brentq
-from support import REFERENCE, close, diagram, flow, iterated_map, kinds, parameters, values
+from support import (
+    REFERENCE,
+    close,
+    diagram,
+    flow,
+    in_other_units,
+    iterated_map,
+    kinds,
+    parameters,
+    values,
+)
 
 import stroboscope as sb
 
@@ -129,6 +139,16 @@ def test_rabinowitz():
 def test_expansions_refuse_other_points():
     with pytest.raises(sb.ModelError, match="invasion threshold"):
         sb.rabinowitz(diagram("sivs", "beta", 5, 16)["LP1"])
+
+
+@pytest.mark.parametrize("size, time", [(1, 1), (1e7, 365)])
+def test_slope_when_the_invading_mode_spans_many_decades(size, time):
+    system = in_other_units(sb.models.measles_pulse_sir(), [size] * 2, time)
+    found = sb.bifurcation_diagram(system, "T", (1, 2), max_periods=1)
+    point = found["BP1"]
+    near, nearer = (found.branches[1].at(point.value + step)[0].x0 for step in (2e-5, 1e-5))
+    assert point.criticality == "supercritical"
+    assert point.slope == close((4 * nearer - 3 * point.orbit.x0 - near) / 2e-5, 1e-5)
 
 
 def test_sivs_is_subcritical():

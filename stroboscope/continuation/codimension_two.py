@@ -156,7 +156,7 @@ def _coefficient(point: Point, kind: str, compass: list[Array]) -> float:
         if problem.kind == "BP" and not reduction.quadratic[1]:
             return np.nan
         return reduction.cubic[0]
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, ConvergenceError):
         return np.nan
 
 

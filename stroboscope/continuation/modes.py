@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..errors import ConvergenceError
 from ..inputs import Array
 from ..shooting.linearization import Linearization
-from ..shooting.newton import linearize
+from ..shooting.newton import better_mesh, linearize
 from ..shooting.solution import Solution
 
 # Exponents this near the critical one belong to the point.
@@ -41,12 +42,19 @@ def awakened(solution: Solution, states: Array, direction: Array | None = None) 
     solution = solution.in_coordinates(solution.logged, solution.zero & ~woken)
     if solution.mesh is None or solution.model.delays:
         return linearize(solution, direction)
-    rates = linearize(solution).growth_per_step(states)[0]
-    solution = solution.on(
-        solution.mesh.split(2 * np.maximum(np.ceil(np.abs(rates) / 4), 1).astype(int))
-    )
-    gains = np.add(*linearize(solution).growth_per_step(states))
-    level = np.cumsum(gains - gains.mean()) - (gains - gains.mean())
+    fastest = linearize(solution).growth_per_step(states)[1]
+    solution = solution.on(solution.mesh.split(np.maximum(np.ceil(fastest / 2), 2).astype(int)))
+    for attempt in range(3, 20):
+        local = linearize(solution)
+        mesh, accurate = better_mesh(local, attempt)
+        if accurate:
+            break
+        solution = solution.on(mesh)
+    else:
+        raise ConvergenceError("no mesh resolves the invading mode")
+    gains = local.growth_per_step(states)[0]
+    gains -= gains.mean()
+    level = np.cumsum(gains) - gains
     scale = np.tile(solution.scale, (len(level), 1))
     scale[:, states] *= np.exp(np.maximum(level - level.max(), -600))[:, None]
     return linearize(solution, direction, scale)

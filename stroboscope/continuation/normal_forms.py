@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import ConvergenceError, warn
 from ..inputs import Array
 from ..results.point import NormalForm
 from ..shooting.linearization import Mode
@@ -137,6 +138,9 @@ def normal_form(
             coefficient, vanishes = reduction.cubic
     except np.linalg.LinAlgError:
         return NormalForm("degenerate")
+    except ConvergenceError as error:
+        warn(f"The criticality of this {kind} is unknown: {error}.")
+        return NormalForm()
     if vanishes or reduction.resonant or not np.isfinite(coefficient):
         return NormalForm("degenerate")
     return NormalForm(_criticality(coefficient))

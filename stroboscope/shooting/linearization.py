@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs import Array
+from ..radau import radau
 from .floquet import Spectrum
 from .kernel import Flags, Inputs
 from .solution import Solution
@@ -179,12 +180,13 @@ class Linearization(ABC):
         return self.solution.structure.conserved @ self.solution.values[0, 0] - self.solution.totals
 
     def growth_per_step(self, states: Array) -> tuple[Array, Array]:
-        """Roughly, the logarithm of the growth of `states` in each step's flow and in its pulse."""
+        """Roughly, the logarithm of the growth of `states` over each step with its pulse, and the
+        most that the flow's rate at any one moment would give over the step, up or down."""
         jacobians = self._block(states)[:, :, :, 0]
-        flows = np.linalg.eigvals(jacobians[:, :-1].mean(axis=1)).real.max(axis=1)
-        return flows, np.log(
-            np.maximum(np.abs(np.linalg.eigvals(jacobians[:, -1])).max(axis=1), 1e-8)
-        )
+        rates = np.linalg.eigvals(jacobians[:, :-1]).real.max(axis=-1)
+        pulses = np.abs(np.linalg.eigvals(jacobians[:, -1])).max(axis=1)
+        flows = rates @ radau(self.model.stages).weights[1:]
+        return flows + np.log(np.maximum(pulses, 1e-8)), np.abs(rates).max(axis=1)
 
     def fitting_scale(self, memory: float, change: Any = 0.0) -> Array:
         """Each state's size, before or after `change`, but at least `memory` times its last scale."""

@@ -124,9 +124,8 @@ class PeriodicLinearization(Linearization):
         nodes, lengths = self.solution.nodes, self._inputs.clock[:, 1]
         last = np.arange(len(nodes)) - 1
         # NaN where a step starts a span, since anything may jump there.
-        stretch = np.where(
-            self.mesh.positions[:-1] > self.mesh.span, lengths / lengths[last], np.nan
-        )[:, None]
+        inner = (self.mesh.positions[:-1] > self.mesh.span) & (lengths != 0)
+        stretch = (lengths / np.where(inner, lengths[last], np.nan))[:, None]
         rates = self.method.derivative[-1] @ nodes[last] * stretch
         stiffness = np.abs(self._jacobians[:, 0, :, 0]).sum(axis=-1)
         kinks = np.fmax(kink_errors(self.method, nodes, rates, stiffness, scale), 0.0)
