@@ -1,7 +1,7 @@
 """What the tests share: independent values, small systems, and an independent integrator."""
 
 import json
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -113,7 +113,16 @@ def after_one_period(rhs, x0, events, method="DOP853"):
     """SciPy's solution through `events`, a list of (time, jump), with relative error control."""
     t, x = 0.0, np.array(x0)
     for time, jump in events:
-        x = solve_ivp(rhs, (t, time), x, method, rtol=1e-12, atol=1e-200).y[:, -1]
+        # Just inside the piece, since rhs may jump at its ends.
+        inside = partial(np.clip, a_min=t + 1e-14 * time, a_max=time * (1 - 1e-14))
+        x = solve_ivp(
+            lambda t, x, inside=inside: rhs(inside(t), x),
+            (t, time),
+            x,
+            method,
+            rtol=1e-12,
+            atol=1e-200,
+        ).y[:, -1]
         t, x = time, np.array(jump(x), dtype=float)
     return x
 
