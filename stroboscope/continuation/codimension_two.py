@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from ..errors import ConvergenceError
 from ..inputs import Array
-from ..results import Profile
 from ..roots import find_root
 from ..shooting.newton import solve
 from .arclength import Leg
@@ -90,16 +90,14 @@ class CurveWatcher:
 
     def _located(self, arc: Arc, kind: str) -> Point | None:
         ends = self._tests(arc.first)[kind], self._tests(arc.second)[kind]
-        last: list[Any] = []
 
-        def value(u: float) -> float:
-            last[:] = [point := arc.sample(u), np.nan_to_num(_test(point, kind, self._compass))]
-            return last[1]
+        def value(point: Point) -> float:
+            return float(np.nan_to_num(_test(point, kind, self._compass)))
 
-        value(find_root(value, 0.0, 1.0, *ends, 1e-6 if kind == TURN else 1e-9).place)
-        point, remainder = last
+        step = 1e-6 if kind == TURN else 1e-9
+        point = arc.sample(find_root(lambda u: value(arc.sample(u)), 0.0, 1.0, *ends, step).place)
         # A coefficient also changes sign through infinity, at a resonance, which has its own test.
-        if abs(remainder) > 1e-3 * max(map(abs, ends)):
+        if abs(value(point)) > 1e-3 * max(map(abs, ends)):
             return None
         problem = point.problem
         if kind == "resonance":
@@ -162,10 +160,8 @@ def _coefficient(point: Point, kind: str, compass: list[Array]) -> float:
 
 def _orientation(reduction: Reduction, compass: list[Array]) -> float:
     """A mode's sign is arbitrary. Within one step it is set by the first mode seen, the `compass`."""
-    solution = reduction.local.solution
-    mode = Profile(
-        solution.profile.edges, reduction.field, np.zeros(1, dtype=bool), solution.profile.pulsed
-    )
-    samples = mode(solution.edges[-1] * (np.arange(16) + 0.381966) / 16)
+    plain = np.zeros(1, dtype=bool)
+    mode = replace(reduction.local.solution.profile, nodes=reduction.field, logged=plain)
+    samples = mode(mode.telling_times(16))
     compass.append(samples)
     return float(np.sign(np.sum(samples * compass[0])))

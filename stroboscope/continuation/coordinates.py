@@ -270,5 +270,5 @@ class Coordinates:
 
 
 def _samples(solution: Solution) -> Array:
-    count = 5 * solution.periods
-    return solution.profile((np.arange(count) + 0.381966) * solution.edges[-1] / count)
+    profile = solution.profile
+    return profile(profile.telling_times(5 * solution.periods))

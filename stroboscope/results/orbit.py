@@ -149,7 +149,7 @@ class Orbit(Tabular):
         """Whether both are one orbit, whichever forcing period each starts in."""
         if self.periods != other.periods:
             return False
-        times = (np.arange(3 * self.periods) + 0.381966) * (self.period or 0) / (3 * self.periods)
+        times = self._profile.telling_times(3 * self.periods)
         mine, theirs = self(times), other(times)
         size = np.maximum(np.abs(mine), np.abs(theirs)).max(axis=0)
         # Rounding noise in a state that is zero is no difference; logged states have none.

@@ -36,6 +36,10 @@ class Profile:
         step, place = radau.locate(self.edges, t, t + 1e-14 * self.edges[-1])
         return from_logs(radau.evaluate(self.nodes, step, place), self._logged[step])
 
+    def telling_times(self, count: int) -> Array:
+        """Evenly spaced times to compare orbits at. The odd offset keeps them off any pulse."""
+        return (np.arange(count) + 0.381966) * self.edges[-1] / count
+
     def within_steps(self, places: Array) -> Array:
         """The state at `places` (from 0 to 1) in every step; shape (steps, len(places), n)."""
         size = self.nodes.shape[1]

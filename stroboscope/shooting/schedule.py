@@ -58,11 +58,6 @@ class Schedule:
             kinds = np.append(kinds, 0)
         return cls(np.vstack([0 * whole, edges]), kinds, told)
 
-    def shortest(self, base: Array) -> float:
-        """The shortest piece as a share of the period; negative once the order has changed."""
-        times = self.edges @ base
-        return float((times[1:] - times[:-1]).min() / base[PERIOD])
-
     def same_as(self, other: Schedule) -> bool:
         """Whether both list the same events in the same order."""
         return self is other or (

@@ -181,7 +181,7 @@ class Solution:
         periods = self.periods
         if periods == 1:
             return 1
-        times = (np.arange(3 * periods) + 0.381966) * self.edges[-1] / (3 * periods)
+        times = self.profile.telling_times(3 * periods)
         values = radau.evaluate(self.nodes, *radau.locate(self.edges, times, times)) / self.scale
         return next(
             least
