@@ -33,6 +33,9 @@ def newton(
     problem: Problem, z: Array, normal: Array, strictness: float
 ) -> tuple[Array, Array | None, Local]:
     """The solution, its tangent (`None` at an exactly singular one) and its linearisation."""
+    found = problem.shortcut(z, normal, strictness * problem.tolerance)
+    if found is not None:
+        return found
     last = np.inf
     held = np.flatnonzero(normal[-2:]) - 2 if np.count_nonzero(normal) == 1 else None
     for iteration in range(_MOST_ITERATIONS):

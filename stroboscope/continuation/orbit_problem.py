@@ -13,6 +13,7 @@ from ..shooting.linearization import Linearization
 from ..shooting.model import PERIOD
 from ..shooting.newton import better_mesh, linearize, solve
 from ..shooting.probes import Range
+from ..shooting.quick import QuickLinearization, QuickNewton
 from ..shooting.solution import Solution
 from .coordinates import Coordinates
 from .corrector import TIGHT, axis, correct
@@ -24,9 +25,8 @@ _TAIL = np.array([[0.0, 1.0]])
 class OrbitLocal:
     """The residual and its Jacobian at one z."""
 
-    def __init__(self, problem: OrbitProblem, z: Array) -> None:
-        self.problem, self.z = problem, z
-        self.linear: Linearization = linearize(problem.solution(z), problem.direction)
+    def __init__(self, problem: OrbitProblem, z: Array, linear: Linearization) -> None:
+        self.problem, self.z, self.linear = problem, z, linear
 
     @property
     def misfit(self) -> float:
@@ -54,13 +54,26 @@ class OrbitLocal:
 class OrbitProblem(Coordinates):
     """The last of `ranges` is the parameter that the residual is differentiated in."""
 
+    _quick: tuple[Solution, QuickNewton] | None = None
+
     def __init__(self, template: Solution, *ranges: Range) -> None:
         super().__init__(template, ranges)
         self.direction = template.model.unit(self.indices[-1])
         self.rate = None if template.mesh is not None else _typical_rate(self)
 
     def linearize(self, z: Array) -> Any:
-        return OrbitLocal(self, z)
+        return OrbitLocal(self, z, linearize(self.solution(z), self.direction))
+
+    def shortcut(self, z: Array, normal: Array, enough: float) -> tuple[Array, Array, Any] | None:
+        if self._quick is None or self._quick[0] is not self.template:
+            if len(self.bounds) > 1 or not QuickNewton.suits(self.template):
+                return None
+            self._quick = self.template, QuickNewton(self.template, self.direction)
+        found = self._quick[1].solve(z, normal, enough, self.spans(z)[-1])
+        if found is None:
+            return None
+        linear = QuickLinearization(self.solution(found.z), self.direction, found)
+        return found.z, found.tangent, OrbitLocal(self, found.z, linear)
 
     def point(self, solution: Solution, heading: float = 1.0, index: int = -1) -> Point:
         """`solution`, solved at its own parameter value, facing where the parameter rises or falls."""

@@ -48,6 +48,9 @@ class Problem(Protocol):
 
     def linearize(self, z: Array) -> Local: ...
 
+    def shortcut(self, z: Array, normal: Array, enough: float) -> tuple[Array, Array, Local] | None:
+        """What Newton's method would give, if there is a quicker way to it."""
+
     def normalized(self, z: Array) -> Array:
         """The one z that stands for the same solution. Raises `Rejected` if there is none."""
 

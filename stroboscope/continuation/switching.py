@@ -114,6 +114,7 @@ def _invasion_ray(group: tuple[tuple[Solution, Array], ...], span: Range) -> _Ra
     change = change / (sizes / solution.scale).max()
     nodes = np.where(logged, np.log(np.abs(change)), solution.nodes)
     scale = np.where(invaders & ~logged, np.abs(change).max(axis=(0, 1)) * _AIM, solution.scale)
+    scale[logged] = 1.0
     template = replace(
         solution, nodes=nodes, logged=solution.logged | logged, zero=zero, scale=scale
     )

@@ -144,7 +144,8 @@ class DelayLinearization(PeriodicLinearization):
     def errors(self) -> Array:
         # Delayed values come from inside steps, so ends are no more accurate than insides.
         tolerance = self.solution.settings.tolerance
-        errors = [self._state_errors(10 * tolerance)]
+        states = np.maximum(self._state_errors(), self._hidden_kinks())
+        errors = [states / (10 * tolerance), self._mode_errors()]
         errors += [tails / (100 * tolerance) for _, tails in self._modes]
         errors.append(
             unresolved_modes(self.method, self._jacobians[:, self.model.stages // 2, :, 0])

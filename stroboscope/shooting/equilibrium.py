@@ -31,8 +31,13 @@ class EquilibriumLinearization(Linearization):
         self._output = self.model.kernel.first(self._inputs, self._flags, 0.0, self.direction)
         self.residual, self.drift = (self._forcing(self._output[..., k]) for k in (0, 1))
         if self._holding is not None:
-            self.leak = float(np.abs(self.residual).max(initial=0.0)) / self._pull
             self.residual[0, 0] += self._holding[1] @ self._excess()
+
+    @property
+    def leak(self) -> float:
+        if self._holding is None:
+            return 0.0
+        return float(np.abs(self._forcing(self._output[..., 0])).max(initial=0.0)) / self._pull
 
     def _spread(self, state: Array, exponent: complex) -> Inputs:
         """One state as all stages of a step and, grown at the rate `exponent`, as their past."""

@@ -42,10 +42,10 @@ class Formula:
                 raise ModelError(f"It returned shape {value.shape}. Return one number.")
             return value.reshape(()) if value.ndim else value
 
-        self._program = trace(scalar, "The function that gives a time", "(p)", [()] * len(names))
-        self._read = [index for index in range(len(names)) if self._program.reads(index)]
-        self._count, self._equations = len(names), self._program.jaxpr.eqns
-        self._is_arithmetic = not self._program.jaxpr.constvars and all(
+        self.program = trace(scalar, "The function that gives a time", "(p)", [()] * len(names))
+        self._read = [index for index in range(len(names)) if self.program.reads(index)]
+        self._count, self._equations = len(names), self.program.jaxpr.eqns
+        self._is_arithmetic = not self.program.jaxpr.constvars and all(
             equation.primitive.name in _ARITHMETIC and equation.outvars[0].aval.dtype == float
             for equation in self._equations
         )
@@ -69,10 +69,10 @@ class Formula:
         return value, rate
 
     def _with_rate(self, arguments: Any) -> Any:
-        return jnp.stack(jax.jvp(self._program, tuple(arguments[0]), tuple(arguments[1])))
+        return jnp.stack(jax.jvp(self.program, tuple(arguments[0]), tuple(arguments[1])))
 
     def _in_python(self, read: list[complex]) -> complex:
-        jaxpr = self._program.jaxpr
+        jaxpr = self.program.jaxpr
         known = {jaxpr.invars[index]: value for index, value in zip(self._read, read)}
 
         def value_of(operand: Any) -> complex:

@@ -32,8 +32,6 @@ class Linearization(ABC):
 
     residual: Array
     drift: Array
-    # At a solution: how far the equations fail to keep the totals that are held.
-    leak = 0.0
     _inputs: Inputs
     _flags: Flags
     _output: Array
@@ -50,7 +48,12 @@ class Linearization(ABC):
 
     @abstractmethod
     def _evaluate(self) -> None:
-        """Run the kernel, and set the residual and the drift."""
+        """Run the kernel."""
+
+    @property
+    @abstractmethod
+    def leak(self) -> float:
+        """At a solution: how far the equations fail to keep the totals that are held."""
 
     @abstractmethod
     def bordered(

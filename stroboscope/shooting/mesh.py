@@ -99,6 +99,14 @@ class Mesh:
         length = np.diff(self.positions)[:, None] * (outline[self.span + 1] - outline[self.span])
         return np.stack([start, length, schedule.told[self._piece_in_period]], axis=1)
 
+    @cached_property
+    def stretch(self) -> Array:
+        """Each step's length over that of the step before it; NaN where it starts a span."""
+        lengths = self.positions[1:] - self.positions[:-1]
+        stretch = lengths / lengths[np.arange(len(self)) - 1]
+        stretch[self.positions[:-1] == self.span] = np.nan
+        return stretch
+
     @property
     def _piece_in_period(self) -> Array:
         return self.skeleton.piece[self.span] % len(self.skeleton.schedule.jumps)

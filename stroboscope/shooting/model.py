@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..inputs import Array, known_name, number
+from ..native.recording import record
+from ..native.tape import Tape
 from .formulas import Formula
 from .kernel import Kernel, kernel_for
 from .tracing import Parameters, Program, as_state, trace
@@ -79,11 +81,23 @@ class Model:
     def times(self, theta: Array, direction: Array | None = None) -> tuple[Array, Array]:
         """The base times at `theta`, and their derivative along `direction`."""
         direction = np.zeros_like(theta) if direction is None else direction
-        values = self._constant_times + self._named_times @ theta
-        rates = self._named_times @ direction
+        values = self.constant_times + self.named_times @ theta
+        rates = self.named_times @ direction
         for column, formula in self._formulas.items():
             values[column], rates[column] = formula(theta, direction)
         return values, rates
+
+    @cached_property
+    def formula_tape(self) -> Tape | None:
+        """`times` for the C core, less the constants and the plain parameters."""
+        count = len(self.constant_times)
+
+        def formulas(theta: Any) -> Any:
+            values = {k: each.program(*theta[: len(self.names)]) for k, each in self._formulas.items()}
+            return [values.get(column, 0.0) for column in range(count)]
+
+        shapes = [self._shapes[-1]] * 2
+        return record(lambda theta, change: jax.jvp(formulas, (theta,), (change,)), shapes)
 
     def flow(self, t: Any, x: Any, past: Any, theta: Any) -> Any:
         """The right-hand side, with the hidden parameters' terms."""
@@ -144,12 +158,12 @@ class Model:
             for pulse in system.pulses
         ] + [Event(0, term(time, "A switch"), None) for time in system.switches]
         self.delays = [term(time, "A delay") for time in system.delays]
-        self._constant_times = np.array([c if isinstance(c, float) else 0.0 for c in columns])
-        self._named_times = np.zeros((len(columns), len(self.names) + 2))
+        self.constant_times = np.array([c if isinstance(c, float) else 0.0 for c in columns])
+        self.named_times = np.zeros((len(columns), len(self.names) + 2))
         self._formulas = {}
         for column, time in enumerate(columns):
             if isinstance(time, str):
-                self._named_times[column, self.index(time)] = 1
+                self.named_times[column, self.index(time)] = 1
             elif callable(time):
                 self._formulas[column] = Formula(time, self.names)
 

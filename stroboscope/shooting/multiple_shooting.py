@@ -18,7 +18,7 @@ from .periodic import PeriodicLinearization, twist
 from .step_errors import tangent_errors, unresolved_modes
 
 # Multipliers below exp(-20) need no relative accuracy.
-_NEGLIGIBLE = -20.0
+NEGLIGIBLE = -20.0
 _MOST_SHIFT = 3.0
 _MOST_DENSE_SEGMENTS = 12
 
@@ -74,24 +74,20 @@ class ShootingLinearization(PeriodicLinearization):
         return reduce(np.matmul, self._tangents[1][::-1]) * scale[:, None] / scale
 
     def errors(self) -> Array:
-        tolerance = self.solution.settings.tolerance
-        # A step's end is far more accurate than its inside: the error there is the estimate squared.
-        tangents = [errors for _, errors in self._invasions]
-        if self.residual.size:
-            relative = (
-                self._free_exponents.real.max(initial=0.0 if self._held else -np.inf) > _NEGLIGIBLE
-            )
-            tangents.append(
-                tangent_errors(
-                    self.method, self._tangents[0], self._free_block[:, -1, :, 0], relative
-                )
-                / self._tangent_allowance
-            )
-        return np.maximum.reduce([self._state_errors(30 * tolerance), *tangents])
+        errors = self._free_errors()
+        for _, invasion in self._invasions:
+            errors = np.maximum(errors, invasion)
+        return np.maximum(errors, self._hidden_kinks() / allowances(self.solution.settings.tolerance)[0])
 
-    @property
-    def _tangent_allowance(self) -> float:
-        return 0.1 * self.solution.settings.tolerance**0.5
+    def _free_errors(self) -> Array:
+        for_states, for_tangents = allowances(self.solution.settings.tolerance)
+        errors = np.maximum(self._state_errors() / for_states, self._mode_errors())
+        if not self.residual.size:
+            return errors
+        leading = self._free_exponents.real.max(initial=0.0 if self._held else -np.inf)
+        pulses = self._free_block[:, -1, :, 0]
+        tangents = tangent_errors(self.method, self._tangents[0], pulses, leading > NEGLIGIBLE)
+        return np.maximum(errors, tangents / for_tangents)
 
     @property
     def _tangents(self) -> tuple[Array, Array]:
@@ -110,7 +106,7 @@ class ShootingLinearization(PeriodicLinearization):
         return [self._invasion(self._block(states)[:, :, :, 0]) for states in classes]
 
     def _invasion(self, jacobians: Array) -> tuple[Array, Array]:
-        method, allowance = self.method, self._tangent_allowance
+        method, allowance = self.method, allowances(self.solution.settings.tolerance)[1]
         if jacobians.shape[-1] == 1:
             # One state's multiplier is the exponential of an integral, however large that is.
             rates, factors = jacobians[:, :-1, 0, 0], jacobians[:, -1, 0, 0]
@@ -141,6 +137,14 @@ class ShootingLinearization(PeriodicLinearization):
             sign = np.sign(factors).prod(keepdims=True) * np.cos(exponents[0].imag)
             exponents[1] = logarithms(sign, volume - exponents[0].real)[0]
         return exponents, errors
+
+
+def allowances(tolerance: float) -> tuple[float, float]:
+    """The error estimates that a step may have in its states, and in its tangents.
+
+    A step's end is far more accurate than its inside: the error there is the estimate squared.
+    """
+    return 30 * tolerance, 0.1 * tolerance**0.5
 
 
 def stage_solutions(method: Radau, jacobians: Array, forcings: Array) -> Array:

@@ -15,6 +15,7 @@ from .linearization import Linearization
 from .mesh import Mesh
 from .model import PERIOD
 from .multiple_shooting import ShootingLinearization
+from .quick import QuickLinearization, QuickNewton
 from .solution import Solution
 
 _MOST_ITERATIONS = 60
@@ -22,6 +23,8 @@ _MOST_REFITS = 40
 _PATIENCE = 200
 # A mesh is refined past this many steps only for an iterate that has converged.
 _ROUGH_STEPS = 100
+# On a mesh whose errors are this many times too large, a solution may be no orbit at all.
+_USELESS = 1e5
 
 
 def linearize(
@@ -119,7 +122,7 @@ def _rounding(local: Linearization) -> float:
     """The relative error that rounding leaves: more with many steps, or a multiplier near 1."""
     exponents = local.spectrum().exponents[0]
     nearest = np.abs(exponents).min(initial=1.0)
-    return min(1e-15 * (4 + len(local.residual) ** 0.5) / max(nearest, 1e-300), 1e-7) + 1e-14
+    return min(1e-15 * (4 + len(local.solution.nodes) ** 0.5) / max(nearest, 1e-300), 1e-7) + 1e-14
 
 
 def _iterate(
@@ -127,6 +130,8 @@ def _iterate(
 ) -> tuple[Linearization, bool]:
     """Newton's method on one mesh. If `rough`, it gives way as soon as the mesh proves useless."""
     tolerance = min(1e-2 * solution.settings.tolerance, 1e-10)
+    if (quick := _solved_quickly(solution, tolerance, rough)) is not None:
+        return quick, True
     local, step = _newton_step(solution)
     snaps, shrinking, first_scale = 0, 0, solution.scale
     for iteration in range(_MOST_ITERATIONS):
@@ -139,7 +144,7 @@ def _iterate(
             local.solution = local.solution.moved(local.solution.nodes + last)
             return local, True
         judging = rough and settled and (iteration == 0 or size < 0.1)
-        if judging and local.errors().max() > (1e5 if size > 1e-5 else 1):
+        if judging and local.errors().max() > (_USELESS if size > 1e-5 else 1):
             return local, False
         trial, trial_step, shrank = _damped(local, step, scale, budget)
         at_rounding = size < 1e-6 and np.abs(local.residual).max(initial=0.0) < 1e-13
@@ -158,6 +163,29 @@ def _iterate(
             snaps += 1
             local, step = _newton_step(local.solution.moved(local.solution.nodes * ~vanishing))
     raise ConvergenceError(f"Newton's method did not converge in {_MOST_ITERATIONS} iterations")
+
+
+def _solved_quickly(solution: Solution, tolerance: float, rough: bool) -> Linearization | None:
+    """The orbit, if the core reaches it by steps that need no damping and no change of scale."""
+    if not QuickNewton.suits(solution):
+        return None
+    logged = solution.logged
+    tops = solution.nodes.max(axis=(0, 1)) * logged
+    z = np.concatenate([(solution.nodes - tops).ravel(), np.exp(tops[logged]), [0.0]])
+    normal = np.zeros(len(z))
+    normal[-1] = 1
+    quick = QuickNewton(solution, np.zeros_like(solution.theta))
+    found = quick.solve(z, normal, tolerance, 1.0, contraction=0.9, most=20)
+    if found is None or rough and found.errors.max() > _USELESS:
+        return None
+    nodes = found.z[: solution.nodes.size].reshape(solution.nodes.shape)
+    nodes[..., logged] += np.log(found.z[nodes.size : -1])
+    local = QuickLinearization(solution.moved(nodes), None, found)
+    scale = local.fitting_scale(1e-6)
+    drift = np.abs(np.log(scale / solution.scale)).max()
+    if (local.solution.present != solution.present).any() or not drift < 8:
+        return None
+    return local if drift < 0.7 else _solved_quickly(replace(local.solution, scale=scale), tolerance, rough)
 
 
 def _newton_step(solution: Solution) -> tuple[Linearization, Array]:

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from ..inputs import Array
-from ..radau import radau
+from ..radau import Radau, radau
 from .kernel import Flags, Inputs
 from .linearization import Linearization, Mode
+from .mesh import Mesh
 from .model import PERIOD
 from .step_errors import coefficient_jumps, kink_errors, state_errors, unresolved_modes
 
@@ -28,29 +29,51 @@ class PeriodicLinearization(Linearization):
     """The part that does not depend on whether there are delays."""
 
     def _evaluate(self) -> None:
-        solution = self.solution
-        assert solution.mesh is not None
-        self.mesh, self.method = solution.mesh, radau(self.model.stages)
-        base, rates = self.model.times(solution.theta, self.direction)
-        solution.base = base
-        nodes, clock = solution.nodes, self.mesh.clock
-        self._inputs = Inputs(clock @ base, solution.theta, nodes[:, 1:], self._past(nodes))
-        self._flags = Flags(self.mesh.jumps, MARGIN * base[PERIOD], solution.logged)
+        self.solution.base, rates = self.model.times(self.solution.theta, self.direction)
         self._output = self.model.kernel.first(
-            self._inputs, self._flags, clock @ rates, self.direction
+            self._inputs, self._flags, self.mesh.clock @ rates, self.direction
         )
+
+    @property
+    def mesh(self) -> Mesh:
+        assert self.solution.mesh is not None
+        return self.solution.mesh
+
+    @property
+    def method(self) -> Radau:
+        return radau(self.model.stages)
+
+    @cached_property
+    def _inputs(self) -> Inputs:  # type: ignore[override]
+        solution, nodes = self.solution, self.solution.nodes
+        return Inputs(self.mesh.clock @ solution.base, solution.theta, nodes[:, 1:], self._past(nodes))
+
+    @cached_property
+    def _flags(self) -> Flags:  # type: ignore[override]
+        return Flags(self.mesh.jumps, MARGIN * self.solution.base[PERIOD], self.solution.logged)
+
+    @cached_property
+    def residual(self) -> Array:  # type: ignore[override]
+        nodes = self.solution.nodes
         # The difference first, so that a rate below the state's rounding is not lost.
         residual = nodes - nodes[:, :1]
         residual[:, 0] = nodes[:, 0]
-        residual += self._spread(self._output[..., 0])
-        self.residual = self.scaled(residual)
+        residual = self.scaled(residual + self._spread(self._output[..., 0]))
         if self._holding is not None:
-            self.leak = float(np.abs(self.residual[0, 0]).max(initial=0.0))
-            self._closed(self.residual)
-            self.residual[0, 0] += self._holding[1] @ self._excess()
-        self.drift = self._forcing(
-            self._output[..., 1] + self._moving_delays(nodes, 0, self.direction)
-        )
+            self._closed(residual)[0, 0] += self._holding[1] @ self._excess()
+        return residual
+
+    @cached_property
+    def drift(self) -> Array:  # type: ignore[override]
+        moving = self._moving_delays(self.solution.nodes, 0, self.direction)
+        return self._forcing(self._output[..., 1] + moving)
+
+    @property
+    def leak(self) -> float:
+        if self._holding is None:
+            return 0.0
+        gap = (self.solution.nodes[0, 0] - self._output[-1, -1, :, 0])[self.free] / self.scale[0, 0]
+        return float(np.abs(gap).max(initial=0.0))
 
     def _past(self, nodes: Array) -> Any:
         return 0.0
@@ -106,36 +129,35 @@ class PeriodicLinearization(Linearization):
         result[0, 0] = twist(exponent) * self._free_block[-1, -1, :, 0] @ field[-1, -1]
         return result
 
-    def _state_errors(self, allowed: float) -> Array:
+    def _state_errors(self) -> Array:
         solution = self.solution
-        nodes, scale = solution.nodes, solution.scale
-        relative = self.model.positive & ~solution.logged & ~solution.zero
+        nodes, scale, relative = solution.nodes, solution.scale, solution.relative
         if relative.any():
             scale = np.where(relative, np.abs(nodes).max(axis=1) + 1e-12 * scale, scale)
         errors = state_errors(self.method, nodes, scale)
-        # Slopes say nothing about kinks until the stage equations hold.
-        if np.abs(self.residual).max(initial=0.0) < 1e-6:
-            errors = np.maximum(errors, self._kinks(scale))
-        middle = self._free_block[:, self.model.stages // 2, :, 0]
-        return np.maximum(errors / allowed, unresolved_modes(self.method, middle))
-
-    def _kinks(self, scale: Array) -> Array:
-        """Each step's error from a sharp change that its polynomials do not show."""
-        nodes, lengths = self.solution.nodes, self._inputs.clock[:, 1]
-        last = np.arange(len(nodes)) - 1
-        # NaN where a step starts a span, since anything may jump there.
-        inner = (self.mesh.positions[:-1] > self.mesh.span) & (lengths != 0)
-        stretch = (lengths / np.where(inner, lengths[last], np.nan))[:, None]
-        rates = self.method.derivative[-1] @ nodes[last] * stretch
+        if not self._is_close:
+            return errors
+        before = self.method.derivative[-1] @ nodes[np.arange(len(nodes)) - 1]
         stiffness = np.abs(self._jacobians[:, 0, :, 0]).sum(axis=-1)
-        kinks = np.fmax(kink_errors(self.method, nodes, rates, stiffness, scale), 0.0)
-        if self.model.depends_on_time and not self.solution.present.all():
-            # A state that is zero shows no kink, but the coefficients that decide its fate do.
-            values = self._jacobians[:, :-1].reshape(len(nodes), self.model.stages, -1)
-            kinks = np.fmax(
-                kinks, coefficient_jumps(self.method, values, values[last, -1] * stretch)
-            )
-        return kinks
+        rates = before * self.mesh.stretch[:, None]
+        return np.fmax(errors, kink_errors(self.method, nodes, rates, stiffness, scale))
+
+    @property
+    def _is_close(self) -> bool:
+        """Slopes say nothing about kinks until the stage equations hold."""
+        return bool(np.abs(self.residual).max(initial=0.0) < 1e-6)
+
+    def _mode_errors(self) -> Array:
+        return unresolved_modes(self.method, self._free_block[:, self.model.stages // 2, :, 0])
+
+    def _hidden_kinks(self) -> Any:
+        """A state that is zero shows no kink, but the coefficients that decide its fate do."""
+        if not self.model.depends_on_time or self.solution.present.all() or not self._is_close:
+            return 0.0
+        steps = len(self.mesh)
+        values = self._jacobians[:, :-1].reshape(steps, self.model.stages, -1)
+        before = values[np.arange(steps) - 1, -1] * self.mesh.stretch[:, None]
+        return np.fmax(coefficient_jumps(self.method, values, before), 0.0)
 
 
 def twist(exponent: complex) -> complex:

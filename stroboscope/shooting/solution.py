@@ -87,13 +87,22 @@ class Solution:
         return self.logged | self.nodes.any(axis=(0, 1))
 
     @property
+    def relative(self) -> Array:
+        """The positive states in plain coordinates, which need accuracy relative to their size."""
+        return self.model.positive & ~(self.logged | self.zero)
+
+    @property
+    def shares(self) -> Array:
+        """Each step's share of a time average in which no step counts for nothing."""
+        edges, places = self.edges, self.places
+        return np.abs(edges[1:] - edges[:-1]) * (0.95 / edges[-1]) + (places[1:] - places[:-1]) * (0.05 / places[-1])
+
+    @property
     def weights(self) -> Array:
-        """(steps, nodes, 1): the weights of a time average in which no step counts for nothing."""
+        """(steps, nodes, 1): the nodes' weights in that average."""
         if self.mesh is None:
             return np.ones((1, 1, 1))
-        shares = np.abs(np.diff(self.edges)) / self.edges[-1]
-        shares = 0.95 * shares + 0.05 * np.diff(self.places) / self.places[-1]
-        return (shares[:, None] * radau.radau(self.model.stages).weights)[..., None]
+        return (self.shares[:, None] * radau.radau(self.model.stages).weights)[..., None]
 
     @property
     def profile(self) -> Profile:
@@ -236,7 +245,7 @@ class Solution:
     def lowest(self) -> Array:
         """The least value of each plain positive state against its scale; infinite for others."""
         lowest = np.full(self.model.size, np.inf)
-        for state in np.flatnonzero(self.model.positive & ~self.logged & ~self.zero):
+        for state in self.relative.nonzero()[0]:
             values = self.nodes[..., state] / self.scale[state]
             least = values.min()
             lowest[state] = least if least > 0.05 else -radau.largest(-values)

@@ -1,0 +1,198 @@
+"""From a JAX function to a tape. JAX traces and differentiates; this spells the result out in scalars.
+
+Arrays here are NumPy's, of objects: registers and floats.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from math import prod
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Literal
+
+from ..inputs import Array
+from . import core
+from .tape import Register, Tape, Unsupported, Writer
+
+_CALLS = ("jit", "pjit", "closed_call", "core_call", "custom_jvp_call", "remat", "remat2", "checkpoint")
+_ALIASES = {"add_any": "add", "and": "min", "or": "max", "xor": "ne"}
+_REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "min", "or": "max"}
+# Integers are held as floats, which is exact for these.
+_ON_INTEGERS = ("add", "sub", "mul", "neg", "abs", "max", "min", "sign", "rem")
+# Given their indices, these are linear maps, whose matrices JAX can tell.
+_LINEAR = (
+    "gather", "scatter", "scatter-add", "scatter-sub", "dynamic_slice", "dynamic_update_slice",
+    "pad", "rev", "cumsum", "tile",
+)  # fmt: skip
+
+
+def record(function: Callable[..., Any], shapes: Sequence[tuple[int, ...]]) -> Tape | None:
+    """`function` of arrays of `shapes` as a tape; `None` if it is too long or too exotic for one."""
+    traced = jax.make_jaxpr(function)(*map(np.zeros, shapes))
+    writer = Writer(sum(map(prod, shapes)), core.operations())
+    parts = np.split(np.array(writer.inputs), np.cumsum([prod(shape) for shape in shapes])[:-1])
+    try:
+        outputs = _Reader(writer).run(traced, *map(np.reshape, parts, shapes))
+    except Unsupported:
+        return None
+    return writer.finished(entry for output in outputs for entry in output.flat)
+
+
+class _Reader:
+    def __init__(self, writer: Writer) -> None:
+        self.writer = writer
+
+    def run(self, traced: Any, *arguments: Array) -> list[Array]:
+        jaxpr = getattr(traced, "jaxpr", traced)
+        known = dict(zip(jaxpr.constvars, map(_constant, getattr(traced, "consts", ()))))
+        known.update(zip(jaxpr.invars, arguments))
+
+        def read(operand: Any) -> Array:
+            return _constant(operand.val) if isinstance(operand, Literal) else known[operand]
+
+        for equation in jaxpr.eqns:
+            for variable in equation.outvars:
+                dtype = getattr(variable.aval, "dtype", None)
+                if dtype not in (np.float64, np.int64, np.int32, np.bool_):
+                    raise Unsupported(str(dtype))
+            results = self._equation(equation, [*map(read, equation.invars)])
+            for variable, result in zip(equation.outvars, results if isinstance(results, list) else [results]):
+                known[variable] = np.asarray(result, dtype=object).reshape(variable.aval.shape)
+        return [*map(read, jaxpr.outvars)]
+
+    def each(self, name: str, *operands: Any) -> Any:
+        """An operation on every entry."""
+        with np.errstate(all="ignore"):
+            return np.frompyfunc(partial(self.writer.apply, name), len(operands), 1)(*operands)
+
+    def _equation(self, equation: Any, operands: list[Array]) -> Any:
+        name, params = equation.primitive.name, equation.params
+        if name in _CALLS:
+            return self.run(params.get("jaxpr") or params["call_jaxpr"], *operands)
+        if name == "cond":
+            branches = [self.run(branch, *operands[1:]) for branch in params["branches"]]
+            return [self._selected(operands[0], *cases) for cases in zip(*branches)]
+        if name == "dot_general":
+            return self._dot(*operands, *params["dimension_numbers"])
+        if name.startswith("reduce_") and name[7:] in _REDUCTIONS:
+            return self._reduced(_REDUCTIONS[name[7:]], operands[0], params["axes"])
+        if name in _LINEAR:
+            return self._linear(equation, operands)
+        rearranged = _rearranged(name, params, operands)
+        return self._elementwise(equation, *operands) if rearranged is None else rearranged
+
+    def _elementwise(self, equation: Any, *operands: Array) -> Any:
+        name, params, each = equation.primitive.name, equation.params, self.each
+        kind, x = equation.outvars[0].aval.dtype.kind, operands[0] if operands else None
+        match name:
+            case "select_n":
+                return self._selected(*operands)
+            case "clamp":
+                return each("min", each("max", *operands[:2]), operands[2])
+            case "convert_element_type" if kind == "b":
+                return each("ne", x, 0.0)
+            case "convert_element_type" if kind == "i" and equation.invars[0].aval.dtype.kind == "f":
+                return each("where", each("lt", x, 0.0), each("ceil", x), each("floor", x))
+            case "convert_element_type" | "copy" | "stop_gradient":
+                return x
+            case "not" if kind == "b":
+                return each("eq", x, 0.0)
+            case "is_finite":
+                return each("lt", each("abs", x), np.inf)
+            case "square" | "integer_pow" if abs(power := params.get("y", 2)) <= 8:
+                product = reduce(partial(each, "mul"), [x] * abs(power), np.ones(np.shape(x), dtype=object) * 1.0)
+                return product if power >= 0 else each("div", 1.0, product)
+            case "integer_pow":
+                return each("pow", x, float(params["y"]))
+        if kind == "i" and name not in _ON_INTEGERS:
+            raise Unsupported(name)
+        return each(_ALIASES.get(name, name), *operands)
+
+    def _selected(self, which: Array, first: Array, *others: Array) -> Any:
+        for number, case in enumerate(others, 1):
+            chosen = which if len(others) == 1 else self.each("eq", which, float(number))
+            first = self.each("where", chosen, case, first)
+        return first
+
+    def _reduced(self, name: str, array: Array, axes: Sequence[int]) -> Any:
+        if not array.size:
+            raise Unsupported("an empty reduction")
+        array = np.moveaxis(array, axes, range(len(axes)))
+        return reduce(partial(self.each, name), array.reshape(prod(array.shape[: len(axes)]), -1))
+
+    def _dot(self, left: Array, right: Array, contracted: Any, batch: Any) -> Any:
+        def arranged(array: Array, side: int) -> Array:
+            """As (contracted, batch, the rest)."""
+            axes = [*contracted[side], *batch[side]]
+            sizes = [prod(array.shape[axis] for axis in part[side]) for part in (contracted, batch)]
+            return np.moveaxis(array, axes, range(len(axes))).reshape(*sizes, -1)
+
+        if not left.size or not right.size:
+            raise Unsupported("an empty product")
+        terms = self.each("mul", arranged(left, 0)[..., None], arranged(right, 1)[..., None, :])
+        return self._reduced("add", terms, [0])
+
+    def _linear(self, equation: Any, operands: list[Array]) -> Any:
+        kinds = [variable.aval.dtype for variable in equation.invars]
+        moving = [k for k, kind in enumerate(kinds) if kind == kinds[0] == np.float64]
+        fixed = {k: _known(array).astype(kinds[k]) for k, array in enumerate(operands) if k not in moving}
+
+        def function(*arrays: Any) -> Any:
+            given = fixed | dict(zip(moving, arrays))
+            return equation.primitive.bind(*(jnp.asarray(given[k]) for k in sorted(given)), **equation.params)
+
+        zeros = [np.zeros(operands[k].shape) for k in moving]
+        total = _constant(function(*zeros)).ravel()
+        for place, k in enumerate(moving):
+            if operands[k].size**2 > 1e6:
+                raise Unsupported("a large array")
+            matrix = np.asarray(jax.jit(jax.jacfwd(function, place))(*zeros)).reshape(total.size, -1)
+            for row, column in zip(*matrix.nonzero()):
+                term = self.writer.apply("mul", matrix.item(row, column), operands[k].item(column))
+                total[row] = self.writer.apply("add", total[row], term)
+        return total
+
+
+def _rearranged(name: str, params: dict[str, Any], operands: list[Array]) -> Any:
+    """The result of a primitive that only moves entries; `None` for any other."""
+    match name, *operands:
+        case "iota",:
+            return _constant(np.indices(params["shape"])[params["dimension"]])
+        case "reshape" | "squeeze" | "expand_dims", x if params.get("dimensions") is None or name != "reshape":
+            return x
+        case "transpose", x:
+            return x.transpose(params["permutation"])
+        case "slice", x:
+            strides = params["strides"] or [1] * x.ndim
+            return x[tuple(map(slice, params["start_indices"], params["limit_indices"], strides))]
+        case "broadcast_in_dim", x:
+            sizes = dict(zip(params["broadcast_dimensions"], x.shape))
+            shape = params["shape"]
+            return np.broadcast_to(x.reshape([sizes.get(k, 1) for k in range(len(shape))]), shape)
+        case "concatenate", *_:
+            return np.concatenate(operands, params["dimension"])
+        case "stack", *_:
+            return np.stack(operands, params["axis"])
+        case "split", x:
+            return np.split(x, np.cumsum(params["sizes"])[:-1], params["axis"])
+        case "unstack", x:
+            return list(np.moveaxis(x, params["axis"], 0))
+    return None
+
+
+def _constant(value: Any) -> Array:
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiub":
+        raise Unsupported(str(array.dtype))
+    return array.astype(float).astype(object)
+
+
+def _known(array: Array) -> Array:
+    if any(isinstance(entry, Register) for entry in array.flat):
+        raise Unsupported("an index that depends on t, x or p")
+    return array.astype(float)
