@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CORE := $(wildcard stroboscope/native/*.[ch])
 
 .PHONY: demo test lint wheel lowest benchmark
 
@@ -14,6 +15,7 @@ lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CORE)
 
 # Install a wheel, and this repository by its git URL, outside the checkout and run the main job.
 wheel:
@@ -28,7 +30,7 @@ lowest:
 benchmark: .venv/package
 	for script in against_auto cold_start sweep size; do $(BIN)/python benchmarks/$$script.py || exit 1; done
 
-.venv/package: pyproject.toml
+.venv/package: pyproject.toml $(CORE)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e .
 	touch $@

@@ -3,8 +3,9 @@
 A step of `s` stages holds `s + 1` nodes: its start, then the stages, the last of which is its end.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -25,13 +26,19 @@ class Radau:
     to_legendre: Array  # (s + 1, s + 1): node values to Legendre coefficients
     tail: Array  # (2, s + 1): node values to the two terms that estimate the error
 
+    @cached_property
+    def tables(self) -> tuple[Array, ...]:
+        """What the C core needs of the method."""
+        parts = self.nodes, self.matrix, self.weights, self.derivative, self.tail
+        return tuple(map(np.ascontiguousarray, parts))
+
     def basis(self, where: Array) -> Array:
         """Weights of the nodes in the value at `where`; shape `where.shape + (s + 1,)`."""
         offset = where[..., None] - self.nodes
         # On a node the formula reads inf / inf; a tiny offset gives that node all the weight.
         offset[np.abs(offset) < 1e-100] = 1e-100
         terms = self.barycentric / offset
-        return terms / terms.sum(axis=-1, keepdims=True)
+        return terms / (terms @ np.ones((self.stages + 1, 1)))
 
 
 @cache
@@ -61,9 +68,12 @@ def locate(edges: Array, where: Array, probe: Array) -> tuple[Array, Array]:
 
     `probe` is `where` moved a little to the side that is meant at an edge.
     """
-    step = np.clip(np.searchsorted(edges, probe, side="right") - 1, 0, len(edges) - 2)
-    length = edges[step + 1] - edges[step]
-    return step, np.clip((where - edges[step]) / np.where(length > 0, length, 1.0), 0.0, 1.0)
+    step = edges[1:-1].searchsorted(probe, side="right")
+    start = edges[step]
+    length = edges[step + 1] - start
+    return step, np.minimum(
+        np.maximum((where - start) / np.where(length > 0, length, 1.0), 0.0), 1.0
+    )
 
 
 def evaluate(nodes: Array, step: Array, place: Array) -> Array:
@@ -72,13 +82,22 @@ def evaluate(nodes: Array, step: Array, place: Array) -> Array:
     return (basis[..., None, :] @ nodes[step])[..., 0, :]
 
 
-def resample(edges: Array, nodes: Array, new_edges: Array, stages: int) -> Array:
-    """The same piecewise polynomial at the nodes of other steps, each on its own side of a jump."""
-    lengths = np.diff(new_edges)[:, None]
-    places = radau(stages).nodes
+def resampler(
+    edges: Array, new_edges: Array, stages: int, new_stages: int
+) -> Callable[[Array], Array]:
+    """The map from a piecewise polynomial to the nodes of other steps, each on its own side of a jump."""
+    lengths = (new_edges[1:] - new_edges[:-1])[:, None]
+    places = radau(new_stages).nodes
     where = new_edges[:-1, None] + lengths * places
     probe = where + np.minimum(np.abs(lengths) / 2, 1e-12 * edges[-1]) * (1 - 2 * places)
-    return evaluate(nodes, *locate(edges, where, probe))
+    step, place = locate(edges, where, probe)
+    basis = radau(stages).basis(place)[..., None, :]
+    return lambda nodes: (basis @ nodes.take(step, axis=0))[..., 0, :]
+
+
+def resample(edges: Array, nodes: Array, new_edges: Array, stages: int) -> Array:
+    """`nodes` on other steps, which have this many stages."""
+    return resampler(edges, new_edges, nodes.shape[1] - 1, stages)(nodes)
 
 
 def largest(values: Array) -> float:

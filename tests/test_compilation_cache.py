@@ -62,7 +62,8 @@ def test_the_command_line_can_do_without(tmp_path):
     assert jax.config.jax_compilation_cache_dir is None and not os.listdir(tmp_path)
 
 
-def test_a_new_process_reuses_the_code_but_never_for_an_edited_model(tmp_path):
+def test_a_new_process_reuses_the_code_but_never_for_an_edited_model(tmp_path, monkeypatch):
+    monkeypatch.setenv("STROBOSCOPE_NO_CORE", "1")  # The core needs no compilation.
     study = tmp_path / "study"
     study.mkdir()
 

@@ -6,6 +6,7 @@ import pytest
 from support import close, flow
 
 import stroboscope as sb
+from stroboscope import native
 
 _seen = []
 jax.monitoring.register_event_duration_secs_listener(
@@ -14,8 +15,8 @@ jax.monitoring.register_event_duration_secs_listener(
 
 
 @pytest.fixture
-def compilations():
-    """A function that counts the compilations since its last call."""
+def compilations(way):
+    """A function that counts XLA's compilations since its last call."""
 
     def count():
         found = sum("backend_compile" in event for event in _seen)
@@ -42,10 +43,10 @@ def fresh(rate, pulses=1, **params):
     )
 
 
-def test_one_compilation_serves_every_value_range_and_tolerance(compilations):
+def test_one_compilation_at_most_serves_every_value_range_and_tolerance(compilations):
     system = fresh(0.123456)
     sb.bifurcation_diagram(system, "r", (0, 2))
-    assert compilations() == 1
+    assert compilations() == (native.core is None)
     other = system.with_params(r=0.5, omega=3)
     point = sb.bifurcation_diagram(other, "cull", (0, 0.9), settings=sb.Settings(tolerance=1e-6))[
         "BP1"
@@ -58,7 +59,8 @@ def test_one_compilation_serves_every_value_range_and_tolerance(compilations):
 
 
 def test_like_pulses_share_one_kernel(compilations):
-    sb.find_orbit(fresh(0.654321))
-    assert compilations() == 1
-    sb.find_orbit(fresh(0.654321, pulses=60))
-    assert compilations() == 0
+    few, many = fresh(0.654321), fresh(0.654321, pulses=60)
+    sb.find_orbit(few)
+    assert compilations() == (native.core is None)
+    sb.find_orbit(many)
+    assert compilations() == 0 and few._model.kernel is many._model.kernel

@@ -129,9 +129,13 @@ def test_switch_and_period_have_exact_derivatives():
     assert slopes["T"] == close([exact(0.3, 2 + 1e-30j).imag * 1e30], 1e-10)
 
 
-def test_undeclared_jump_and_brief_burst_in_the_forcing():
-    stepped = flow(lambda t, x, p: jnp.where(t % 2 < 0.3123, 1.0, 0.0) - x, "y", 2)
-    assert sb.find_orbit(stepped).x0 == close([(np.exp(0.3123) - 1) / (np.exp(2) - 1)], 1e-7)
+@pytest.mark.parametrize("end", [0.3123, 0.77, 1.5551])
+def test_undeclared_jump_in_the_forcing(end):
+    stepped = flow(lambda t, x, p: jnp.where(t % 2 < p.end, 1.0, 0.0) - x, "y", 2, end=end)
+    assert sb.find_orbit(stepped).x0 == close([(np.exp(end) - 1) / (np.exp(2) - 1)])
+
+
+def test_brief_burst_in_the_forcing():
     width = 0.002
     burst = flow(lambda t, x, p: jnp.exp(-(((t % 1 - 0.37) / width) ** 2)) + 0.01 - x, "y", 1)
     area = width * np.sqrt(np.pi) * np.exp(width**2 / 4)

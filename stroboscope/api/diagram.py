@@ -186,7 +186,8 @@ class _Builder:
         return True
 
     def _holds(self, branch: Branch, orbit: Orbit, value: float) -> bool:
-        alike = (np.array_equal(each._present, orbit._present) for each in branch.orbits)
+        present = orbit._present.tolist()
+        alike = (each._present.tolist() == present for each in branch.orbits)
         if branch.periods != orbit.periods or not any(alike):
             return False
         stored, passed = places_of(branch.values, value)
@@ -213,6 +214,8 @@ class _Builder:
             raise KeyboardInterrupt
 
     def _same(self, first: SpecialPoint, second: SpecialPoint) -> bool:
+        if first is second:
+            return True
         size = max(abs(first.value), 1e-3 * (self.span[2] - self.span[1]))
         near = abs(first.value - second.value) <= 1e-8 * size + 10 * (
             first.precision + second.precision

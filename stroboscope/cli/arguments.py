@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from .. import native
 from ..version import __version__
 
 FORMATS = ("png", "pdf", "svg")
@@ -37,7 +38,10 @@ def _parser() -> argparse.ArgumentParser:
         description="Periodic orbits and branch diagrams of forced and impulsive systems.",
         **_help([examples[0] for examples in _EXAMPLES.values()]),
     )
-    parser.add_argument("--version", action="version", version=f"stroboscope {__version__}")
+    core = "without" if native.core is None else "with"
+    parser.add_argument(
+        "--version", action="version", version=f"stroboscope {__version__}, {core} its C core"
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:

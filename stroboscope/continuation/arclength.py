@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from math import copysign
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _SHORTEST = 1e-10
 # A corner or a jump that is still there at this length is the model's own, and is stepped over.
 _CORNER = 1e-7
 # The turn of the tangent that a step aims at, in radians. Twice as much is refused.
-_TURN = 0.25
+_TURN = 0.35
 # The corrector may move the prediction by about this share of the step.
 _CORRECTION = 0.05
 _SLACK = 1e-11
@@ -67,6 +68,15 @@ def trace(
         except (ConvergenceError, ModelError) as error:
             tracer.leg.end = tracer.stopped("failed", str(error).rstrip("."))
     return tracer.leg
+
+
+class _Predictor(NamedTuple):
+    """The place and the heading at a distance past the head, and the lengths there."""
+
+    place: Callable[[float], Array]
+    heading: Callable[[float], Array]
+    metric: Array
+    tangent_length: float
 
 
 class _Tracer:
@@ -118,13 +128,13 @@ class _Tracer:
         if last.position - earlier.position < 2:
             return False
         problem, count = last.problem, len(last.problem.bounds)
-        moves = np.abs(last.z[-count:] - earlier.z[-count:])
-        if (moves < 1e-10 * np.abs(last.z[-count:])).all():
+        now, then = last.z[-count:].tolist(), earlier.z[-count:].tolist()
+        if all(abs(a - b) < 1e-10 * abs(a) for a, b in zip(now, then)):
             return True
+        if any(abs(a - b) >= 1e-4 * span for a, b, span in zip(now, then, problem.spans(last.z))):
+            return False
         sizes = np.maximum(points[1].problem.sizes(points[1].z), points[1].problem.template.scale)
-        return (moves < 1e-4 * np.array(problem.spans(last.z))).all() and (
-            problem.sizes(last.z) > 1e8 * sizes
-        ).any()
+        return (problem.sizes(last.z) > 1e8 * sizes).any()
 
     def _leaving(self) -> bool:
         z, tangent = self.head.z, self.head.tangent
@@ -133,25 +143,32 @@ class _Tracer:
             for _, index, lo, hi in self.head.problem.bounds
         )
 
-    def _predictor(self) -> Callable[[float], tuple[Array, Array]]:
-        """The place and the heading at a distance past the head."""
+    def _predictor(self) -> _Predictor:
         head, arc = self.head, self.last_arc
         if arc is not None:
-            return lambda step: (arc.at(1 + step / arc.length), arc.heading(1 + step / arc.length))
-        unit = head.tangent / length(head.problem.metric(head.z), head.tangent)
-        return lambda step: (head.z + step * unit, unit)
+            return _Predictor(
+                lambda step: arc.at(1 + step / arc.length),
+                lambda step: arc.heading(1 + step / arc.length),
+                arc.metric,
+                arc.tangent_length,
+            )
+        metric = head.problem.metric(head.z)
+        size = length(metric, head.tangent)
+        unit = head.tangent / size
+        return _Predictor(lambda step: head.z + step * unit, lambda step: unit, metric, size)
 
     def _advance(self) -> BranchEnd | None:
         head, problem, predict = self.head, self.head.problem, self._predictor()
-        metric = problem.metric(head.z) if self.last_arc is None else self.last_arc.metric
+        metric = predict.metric
         speed = max(
-            abs(head.tangent[b.index_in_z]) * metric[b.index_in_z] ** 0.5 for b in problem.bounds
+            abs(head.tangent.item(index)) * metric.item(index) ** 0.5
+            for _, index, _, _ in problem.bounds
         )
-        longest = self.settings.max_step / max(speed / length(metric, head.tangent), 0.2)
+        longest = self.settings.max_step / max(speed / predict.tangent_length, 0.2)
         self.step = step = min(self.step, longest)
         # Looking a little further ahead avoids a last step that is a mere sliver.
         reach = 1.15 * step
-        ahead = predict(reach)[0]
+        ahead = predict.place(reach)
         bound, share = _first_bound(head, ahead)
         vanishing = problem.vanishing(head.z, ahead)
         if vanishing <= min(1.0, 1.1 * share):
@@ -163,19 +180,20 @@ class _Tracer:
                     self.step *= 2  # Once shortened, the next step goes most of the way.
                     raise
         if bound is None:
-            predicted, heading = predict(step)
+            predicted, heading = predict.place(step), predict.heading(step)
             # Far from any turn a fixed parameter is as safe, and Newton's method is quicker so.
-            straight = heading[-1] ** 2 * metric[-1] > 0.7 * length(metric, heading) ** 2
-            normal = axis(heading, -1, np.sign(heading[-1])) if straight else metric * heading
+            normal, pace = metric * heading, heading.item(-1)
+            if pace * normal.item(-1) > 0.7 * normal.dot(heading):
+                normal = axis(heading, -1, copysign(1, pace))
             point = correct(problem, predicted, heading, normal)
         else:
             index, value = bound
             offsets = head.z[index] - value, ahead[index] - value
             step = find_root(
-                lambda s: predict(s)[0][index] - value, 0, reach, *offsets, 1e-6 * reach
+                lambda s: predict.place(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
             ).place
             self.step = step
-            predicted, heading = predict(step)
+            predicted, heading = predict.place(step), predict.heading(step)
             predicted[index] = value
             point = correct(
                 problem,
@@ -203,7 +221,7 @@ class _Tracer:
         arc, margin = self._shortened(arc)
         try:
             inside = self.watcher.inside(arc) if arc.second is not head else []
-            if any(_first_bound(head, special.z, 1e-9)[0] for special in inside):
+            if inside and any(_first_bound(head, special.z, 1e-9)[0] for special in inside):
                 raise Rejected("the branch leaves the range and comes back")
         except Rejected:
             if step > _CORNER:
@@ -231,9 +249,10 @@ class _Tracer:
             offsets = head.z[index] - value, arc.second.z[index] - value
             u = find_root(lambda u: arc.at(u)[index] - value, 0, 1, *offsets, 1e-9).place
             arc = Arc(head, arc.pinned(u, index, value))
-        after = arc.problem.margins(arc.second.z)
-        if not (after < -_SLACK).any():
+        margins = arc.problem.margins(arc.second.z)
+        if not min(margins) < -_SLACK:
             return arc, None
+        after = np.array(margins)
         before = np.maximum(head.problem.margins(head.z), 0)
         margin = int(
             np.argmin(np.where(after < -_SLACK, np.nan_to_num(before / (before - after), nan=1), 2))
@@ -269,12 +288,12 @@ class _Tracer:
         self.head, self.last_arc, self.step = following, None, _FIRST_STEP
         return None
 
-    def _land(self, predict: Callable[[float], tuple[Array, Array]], step: float) -> BranchEnd:
+    def _land(self, predict: _Predictor, step: float) -> BranchEnd:
         head = self.head
-        predicted = predict(step)[0]
+        predicted = predict.place(step)
         for _ in range(2):
             step *= min(2.0, head.problem.vanishing(head.z, predicted))
-            predicted = predict(step)[0]
+            predicted = predict.place(step)
         point = self.watcher.landing(head, predicted)
         if point is not head:
             point.position = head.position + step
@@ -305,8 +324,9 @@ def _first_bound(
     """The first bound on the way to `target`, as an index in z and a value, and the share of the way."""
     first, least = None, np.inf
     for _, index, lo, hi in point.problem.bounds:
-        start, end, extra = point.z[index], target[index], slack * (hi - lo)
+        end, extra = target.item(index), slack * (hi - lo)
         value = lo if end < lo - extra else hi if end > hi + extra else None
+        start = point.z[index]
         if value is not None and (value - start) / (end - start) < least:
             first, least = (index, value), (value - start) / (end - start)
     return first, least

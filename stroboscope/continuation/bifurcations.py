@@ -3,8 +3,7 @@ explained by a located point, and a test function that dips towards zero is sear
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from ..inputs import Array
 from ..shooting.floquet import growth
 from .arclength import Leg
 from .corrector import LOOSE, Arc
-from .dips import dip
-from .indicators import Census, census, crossing, joined, kind_of, movement, ranked_growth
+from .dips import dip, may_dip
+from .indicators import Census, Indicators, indicators, joined, kind_of
 from .location import Test, locate, locate_singular
 from .problem import Event, Point, Rejected
 from .threshold import halved_period, land
@@ -33,7 +32,7 @@ class BifurcationWatcher:
     """The engine's watcher for a branch of orbits or equilibria."""
 
     def strain(self, first: Point, second: Point) -> float:
-        return movement(first.observed.exponents[0], second.observed.exponents[0]) / _MOVEMENT
+        return indicators(first.observed)[0].movement(indicators(second.observed)[0]) / _MOVEMENT
 
     def landing(self, point: Point, predicted: Array) -> Point:
         return land(point, predicted)
@@ -67,11 +66,13 @@ class BifurcationWatcher:
 
 
 def _censuses(point: Point) -> list[Census]:
-    return [census(block) for block in point.observed.exponents]
+    return [block.census for block in indicators(point.observed)]
 
 
 def _turns(arc: Arc) -> bool:
     """Whether the parameter turns back, by more than the rounding on a vertical branch."""
+    if arc.first.tangent.item(-1) * arc.second.tangent.item(-1) >= 0:
+        return False
     leaving, arriving = arc.heading(0)[-1], arc.heading(1)[-1]
     if leaving * arriving >= 0:
         return False
@@ -130,7 +131,11 @@ def _explain_block(
         if distances.min() > 1e-3:
             raise Rejected("a multiplier jumps across the unit circle")
         others = exponents[distances > max(2 * distances.min(), 1e-5)]
-        if not (at_one and at_minus_one) and depth < 8 and census(others).unstable != fewest:
+        if (
+            not (at_one and at_minus_one)
+            and depth < 8
+            and Indicators(others).census.unstable != fewest
+        ):
             raise _Tangled
         folds = turns and sign > 0
         point.event = Event("PD" if sign < 0 else "LP" if folds else "BP", 1, precision, folds)
@@ -139,11 +144,11 @@ def _explain_block(
 
 
 def _crossing_test(block: int, sign: int) -> Test:
-    return lambda point: crossing(point.observed.exponents[block], sign)
+    return lambda point: indicators(point.observed)[block].crossings[sign]
 
 
 def _growth_test(block: int, rank: int) -> Test:
-    return lambda point: ranked_growth(point.observed.exponents[block], rank)
+    return lambda point: indicators(point.observed)[block].growth(rank)
 
 
 def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool) -> Point:
@@ -217,12 +222,20 @@ def _hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, 
     ]
     if not quiet:
         return
-    for block, count in enumerate(quiet[-1][1].observed.unstable):
-        tests = [_growth_test(block, count - 1), _growth_test(block, count)]
-        if len(regular[-1].observed.exponents[block]) > 1:
-            tests += [_crossing_test(block, 1), _crossing_test(block, -1)]
-        for test in tests:
-            with suppress(Rejected):
-                found = dip(test, regular, quiet, LOOSE)
-                if found is not None and _censuses(found[0]) != _censuses(found[1]):
-                    yield found
+    positions = [point.position for point in regular]
+    for block, seen in enumerate(zip(*[indicators(point.observed) for point in regular])):
+        count, size = seen[-1].census.unstable, len(seen[-1].growths)
+        ranks = [rank for rank in (count - 1, count) if 0 <= rank < size]
+        watched: list[tuple[Callable[[int, int], Test], int, list[float]]]
+        watched = [(_growth_test, k, [each.growth(k) for each in seen]) for k in ranks]
+        if size > 1:
+            watched += [(_crossing_test, k, [each.crossings[k] for each in seen]) for k in (1, -1)]
+        for test, which, values in watched:
+            if not may_dip(positions, values):
+                continue
+            try:
+                found = dip(test(block, which), regular, quiet, LOOSE)
+            except Rejected:
+                continue
+            if found is not None and _censuses(found[0]) != _censuses(found[1]):
+                yield found

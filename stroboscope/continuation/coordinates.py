@@ -19,9 +19,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..inputs import Array
+from ..shooting.floquet import identity
 from ..shooting.linearization import Linearization
 from ..shooting.probes import Range
-from ..shooting.solution import Solution
+from ..shooting.solution import Solution, sizes_of
 from .problem import Bound, Rejected
 
 # A state is measured against its present size, but never against less than this share of its peak.
@@ -44,17 +45,23 @@ class Coordinates:
         self._lay_out(template)
 
     def _lay_out(self, template: Solution) -> None:
-        self.template, self.weights = template, template.weights
-        self.logged = np.flatnonzero(template.logged)
+        self.template = template
+        self.logged = template.logged.nonzero()[0]
         self.sliding = bool(template.model.delays and template.model.events)
         self.nodes = slice(0, template.nodes.size)
         self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
         # Products with these take the place of indexing by `logged`, which is several times slower.
         self._mask = template.logged.astype(float)
-        self._pick = np.eye(len(self._mask))[self.logged]
-        self._node_weights = self.weights.ravel()
+        self._pick = identity(len(self._mask))[self.logged]
+        self._weights = template.weights.reshape(-1, 1)
+        self._amplitude_places = [
+            *zip(self.logged.tolist(), range(self.nodes.stop, self.amplitudes.stop))
+        ]
+        self._is_logged: list[bool] = template.logged.tolist()
         self._last_presence: tuple[Array | None, Array] = None, self._pick
-        self._share = 1 / max(1, np.count_nonzero(~template.zero) / 3)
+        self._share = 1 / max(1, (len(self._mask) - np.count_nonzero(template.zero)) / 3)
+        # Solutions by the identity of their z, which is held too, with what they have worked out.
+        self._solved: dict[int, tuple[Array, Solution]] = {}
 
     def like(self, template: Solution) -> Self:
         """The same problem in the layout of `template`."""
@@ -73,10 +80,17 @@ class Coordinates:
         return theta
 
     def solution(self, z: Array) -> Solution:
+        if id(z) in self._solved:
+            return self._solved[id(z)][1]
         nodes = self.shape(z)
         if len(self.logged):
             nodes = nodes + np.log(np.maximum(z[self.amplitudes], 1e-305)) @ self._pick
         return self.template.moved(nodes, self.theta(z))
+
+    def keep(self, z: Array, solution: Solution, presence: Array) -> None:
+        """Note what is known of a solved `z`, which must stay as it is from now on."""
+        z.flags.writeable = False
+        self._solved[id(z)], self._last_presence = (z, solution), (z, presence)
 
     def vector(self, solution: Solution) -> Array:
         """`solution` as z. A state that it holds at zero gets the template's shape and no amplitude."""
@@ -104,11 +118,11 @@ class Coordinates:
 
     def cleaned(self, z: Array, noise: float) -> Array:
         """`z` with each plain state that has dropped to `noise` times its scale made exactly zero."""
-        sizes = np.abs(self._flat(z)).max(axis=0)
-        lost = (sizes > 0) & (sizes < noise * self.template.scale) & ~self.template.logged
-        if lost.any():
-            z = z.copy()
-            self.shape(z)[..., lost] = 0
+        scales = self.template.scale.tolist()
+        for state, size in enumerate(self._sizes(z)):
+            if 0 < size < noise * scales[state] and not self._is_logged[state]:
+                z = z.copy()
+                self.shape(z)[..., state] = 0
         return z
 
     def _flat(self, z: Array) -> Array:
@@ -117,18 +131,20 @@ class Coordinates:
 
     def _regauged(self, z: Array) -> Array:
         """Shift each logged state's nodes so that its amplitude is its root mean square."""
+        if not len(self.logged):
+            return z
         presence = self._presence(z)
-        squares = presence.sum(axis=0)
-        self._flat(z)[:] -= 0.5 * np.log(squares) @ self._pick
-        z[self.amplitudes] *= np.sqrt(squares)
+        squares = np.where(self.template.logged, np.ones(len(presence)).dot(presence), 1.0)
+        self._flat(z)[:] -= 0.5 * np.log(squares)
+        z[self.amplitudes] *= np.sqrt(squares[self.logged])
         self._last_presence = z, presence / squares
         return z
 
     def _presence(self, z: Array) -> Array:
-        """(nodes, logged states): each node's share of a logged state's mean square."""
+        """(nodes, n): each node's share of a logged state's mean square, or else of the period."""
         if self._last_presence[0] is z:
             return self._last_presence[1]
-        return self._node_weights[:, None] * np.exp(2 * self._flat(z) @ self._pick.T)
+        return self._weights * np.exp(self._flat(z) * (2 * self._mask))
 
     def directions(self, z: Array, changes: Array, parameters: Array) -> Array:
         """Changes of the nodes (count, steps, nodes, n) and parameters (count, p), as rows like z."""
@@ -136,9 +152,11 @@ class Coordinates:
         if not len(self.logged):
             return np.concatenate([changes.reshape(count, -1), parameters], axis=1)
         changes = changes.reshape(count, -1, len(self._mask))
-        common = (self._presence(z) * (changes @ self._pick.T)).sum(axis=1)
-        shapes = (changes - (common @ self._pick)[:, None]).reshape(count, -1)
-        return np.concatenate([shapes, common * z[self.amplitudes], parameters], axis=1)
+        common = (self._presence(z) * changes).sum(axis=1) * self._mask
+        shapes = (changes - common[:, None]).reshape(count, -1)
+        return np.concatenate(
+            [shapes, common[:, self.logged] * z[self.amplitudes], parameters], axis=1
+        )
 
     def node_change(self, z: Array, direction: Array) -> Array:
         """The change of the solution's nodes that a direction like z stands for."""
@@ -151,45 +169,45 @@ class Coordinates:
         row = self._flat(normal)
         if len(self.logged):
             common = normal[self.amplitudes] * z[self.amplitudes] - self._pick @ row.sum(axis=0)
-            row = row + (self._presence(z) * common) @ self._pick
+            row = row + self._presence(z) * (common @ self._pick)
         return row.reshape(self.template.nodes.shape)[..., local.free] * local.scale
+
+    def _sizes(self, z: Array) -> list[float]:
+        sizes = (
+            [*self._solved[id(z)][1].sizes] if id(z) in self._solved else sizes_of(self._flat(z))
+        )
+        for state, place in self._amplitude_places:
+            sizes[state] = z.item(place)
+        return sizes
 
     def sizes(self, z: Array) -> Array:
         """The present size of each state."""
-        sizes = np.abs(self._flat(z)).max(axis=0)
-        sizes[self.logged] = z[self.amplitudes]
-        return sizes
+        return np.array(self._sizes(z))
 
     def spans(self, z: Array) -> list[float]:
         """What counts as a large change of each parameter: its range, or less across decades."""
+        return [_span(z.item(index), lo, hi) for _, index, lo, hi in self.bounds]
+
+    def yardsticks(self, z: Array) -> list[float]:
+        """What counts as a large change of each state."""
         return [
-            min(
-                hi - lo, max(abs(z[index]), min(abs(lo), abs(hi))) * min(2 * abs(log(hi / lo)), 6.0)
+            *map(
+                _yardstick,
+                self._sizes(z),
+                self.peak.tolist(),
+                self.template.scale.tolist(),
+                self._is_logged,
             )
-            if lo * hi > 0
-            else hi - lo
-            for _, index, lo, hi in self.bounds
         ]
 
-    def yardsticks(self, z: Array) -> Array:
-        """What counts as a large change of each state."""
-        scales = np.maximum(self.sizes(z), _MEMORY * self.peak)
-        return np.where(self.template.logged, scales, np.maximum(scales, 0.5 * self.template.scale))
-
     def metric(self, z: Array) -> Array:
-        metric = np.zeros(len(z))
-        scales = self.yardsticks(z)
-        nodes = self._flat(metric)
-        np.multiply(
-            self._node_weights[:, None],
-            self._share * (1 - self._mask) / np.maximum(scales, 1e-150) ** 2,
-            out=nodes,
-        )
-        if len(self.logged):
-            weights = self._share / np.maximum(scales[self.logged], 1e-150) ** 2
-            metric[self.amplitudes] = weights
-            nodes += (self._presence(z) * (weights * z[self.amplitudes] ** 2)) @ self._pick
-        metric[-len(self.bounds) :] = [span**-2 for span in self.spans(z)]
+        on_nodes, on_amplitudes = [self._share / each / each for each in self.yardsticks(z)], []
+        for state, place in self._amplitude_places:
+            on_amplitudes.append(on_nodes[state])
+            on_nodes[state] *= z.item(place) * z.item(place)
+        metric = np.empty(len(z))
+        np.multiply(self._presence(z), on_nodes, out=self._flat(metric))
+        metric[self.nodes.stop :] = on_amplitudes + [1 / span / span for span in self.spans(z)]
         return metric
 
     def _same_states(self, other: Coordinates) -> bool:
@@ -226,9 +244,7 @@ class Coordinates:
         """The layout in which the nodes of the solution `z` lie where its own mesh has them."""
         if not self.sliding or np.array_equal(self.theta(z), self.template.theta):
             return self
-        other = copy.copy(self)
-        other.template = self.solution(z)
-        return other
+        return self._with_template(self.solution(z))
 
     def slide(self, z: Array, local: Linearization) -> Array:
         """The change of z that comes from the mesh alone, for a unit change of `local`'s parameter."""
@@ -264,9 +280,22 @@ class Coordinates:
 
     def rescaled(self, scale: Array) -> Self:
         """The same layout with another scale for each state."""
+        return self._with_template(replace(self.template, scale=scale))
+
+    def _with_template(self, template: Solution) -> Self:
         other = copy.copy(self)
-        other.template = replace(self.template, scale=scale)
+        other.template, other._solved = template, {}
         return other
+
+
+def _yardstick(size: float, peak: float, scale: float, logged: bool) -> float:
+    return max(size, _MEMORY * peak, 1e-150, 0.0 if logged else scale / 2)
+
+
+def _span(value: float, lo: float, hi: float) -> float:
+    if lo * hi <= 0:
+        return hi - lo
+    return min(hi - lo, max(abs(value), min(abs(lo), abs(hi))) * min(2 * abs(log(hi / lo)), 6.0))
 
 
 def _samples(solution: Solution) -> Array:

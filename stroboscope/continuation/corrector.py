@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import sqrt
+from math import asin, sqrt
 
 import numpy as np
 
@@ -19,7 +19,7 @@ TIGHT, LOOSE = 0.1, 100.0
 
 def length(metric: Array, vector: Array) -> float:
     """The length of `vector` in `metric`."""
-    return sqrt((metric * vector) @ vector)
+    return sqrt((metric * vector).dot(vector))
 
 
 def axis(z: Array, index: int, sign: float = 1.0) -> Array:
@@ -69,12 +69,11 @@ def correct(
 ) -> Point:
     """The point on the hyperplane through `z`, on a mesh that resolves it, facing along `heading`."""
     point = Point(problem, z, heading, None)
-    held = bool(np.count_nonzero(normal) == 1 and normal[-2:].any())
     try:
         following = problem.fitted(z)
         for attempt in range(_MOST_REFITS):
             if following is not point.problem:
-                normal = _carried_normal(point, following, normal, held)
+                normal = _carried_normal(point, following, normal)
                 point = point.on(following)
             z, tangent, local = newton(following, point.z, normal, strictness)
             tangent = point.tangent if tangent is None else tangent
@@ -89,9 +88,9 @@ def correct(
     raise Rejected("no mesh resolves the orbit; the equations may not be smooth")
 
 
-def _carried_normal(point: Point, problem: Problem, normal: Array, held: bool) -> Array:
+def _carried_normal(point: Point, problem: Problem, normal: Array) -> Array:
     z = problem.imported(point.problem, point.z)
-    if held:
+    if np.count_nonzero(normal) == 1 and normal[-2:].any():
         return np.append(np.zeros(len(z) - 2), normal[-2:])
     if z is point.z:
         return normal
@@ -111,21 +110,31 @@ class Arc:
         start = first.on(self.problem)
         self.metric = self.problem.metric(second.z)
         self.chord = second.z - start.z
-        self.length = length(self.metric, self.chord)
         ends = [self.chord] * 2 if straight else [start.tangent, second.tangent]
-        leaving, arriving = (tangent / (length(self.metric, tangent) or 1.0) for tangent in ends)
-        self.angle = 2 * np.arcsin(min(1.0, length(self.metric, arriving - leaving) / 2))
-        self.length *= 1 + self.angle**2 / 24
-        leaving, arriving = leaving * self.length, arriving * self.length
-        bend = leaving + arriving - 2 * self.chord
-        self._terms = np.array([start.z, leaving, self.chord - leaving - bend, bend])
+        self._terms = np.array([start.z, self.chord, *ends])
+        products = (self._terms[1:] * self.metric).dot(self._terms[1:].T).tolist()
+        chord, leaving, arriving = sqrt(products[0][0]), sqrt(products[1][1]), sqrt(products[2][2])
+        leaving, self.tangent_length = leaving or 1.0, arriving or 1.0
+        cosine = products[1][2] / leaving / self.tangent_length if arriving else 1.0
+        self.angle = 2 * asin(sqrt(min(1.0, max(0.0, (1 - cosine) / 2))))
+        self.length = chord * (1 + self.angle**2 / 24)
+        self._stretches = self.length / leaving, self.length / self.tangent_length
         self._offsets: dict[float, Array] = {}
 
     def at(self, u: float) -> Array:
-        return np.array([1, u, u * u, u**3]) @ self._terms
+        leaving, arriving = self._stretches
+        weights = [1.0, u * u * (3 - 2 * u), leaving * u * (1 - u) ** 2, arriving * u * u * (u - 1)]
+        return np.array(weights).dot(self._terms)
 
     def heading(self, u: float) -> Array:
-        return np.array([0, 1, 2 * u, 3 * u * u]) @ self._terms
+        leaving, arriving = self._stretches
+        weights = [
+            0.0,
+            6 * u * (1 - u),
+            leaving * (1 - u) * (1 - 3 * u),
+            arriving * u * (3 * u - 2),
+        ]
+        return np.array(weights).dot(self._terms)
 
     def position(self, u: float) -> float:
         return self.first.position + u * (self.second.position - self.first.position)

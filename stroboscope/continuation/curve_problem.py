@@ -20,7 +20,7 @@ from ..shooting.linearization import Linearization
 from ..shooting.newton import linearize
 from ..shooting.probes import Range
 from ..shooting.solution import Solution
-from .indicators import crossing, pair_crossing
+from .indicators import Indicators, pair_crossing
 from .modes import borders, critical_exponent
 from .orbit_problem import OrbitProblem
 
@@ -62,7 +62,7 @@ class CurveProblem(OrbitProblem):
             return np.array([pair_crossing(exponents)])
         if self.block and self.kind == "BP":
             return np.array([exponents.real[np.abs(exponents).argmin()]])
-        return np.array([crossing(exponents, -1 if self.kind == "PD" else 1)])
+        return np.array([Indicators(exponents).crossings[-1 if self.kind == "PD" else 1]])
 
 
 class CurveLocal:
@@ -134,7 +134,7 @@ class CurveLocal:
         rhs = np.zeros((*linear.residual.shape, count + 1))
         rhs[..., 0] = -linear.residual
         fields, moves = linear.bordered(columns, rows, corner, rhs, np.eye(count, count + 1, 1))
-        return np.moveaxis(fields, -1, 0), moves.T * spans
+        return fields.transpose(3, 0, 1, 2), moves.T * spans
 
     def _slope(self, vector: Array, size: float) -> Array:
         if size < 1e-14:

@@ -13,6 +13,17 @@ _MOST_PROBES = 14
 _TOUCHING = 1e-13
 
 
+def may_dip(positions: Sequence[float], values: Sequence[float]) -> bool:
+    """Whether the parabola through three values turns between them, which `dip` needs."""
+    (x0, x1, x2), (y0, y1, y2) = positions, values
+    before, after = x1 - x0, x2 - x1
+    bend = (y2 - y1) * before - (y1 - y0) * after
+    # Its slopes at the two ends, each times a positive number.
+    first = (y1 - y0) * after * (x2 - x0) - bend * before
+    last = (y2 - y1) * before * (x2 - x0) + bend * after
+    return first * last < 0
+
+
 def dip(
     test: Test, points: Sequence[Point], quiet: Sequence[tuple[Point, Point]], strictness: float
 ) -> tuple[Point, Point, Point] | None:
@@ -21,7 +32,8 @@ def dip(
     The search follows parabolas through the three lowest values for as long as they plunge.
     """
     known = [(point.position, test(point)) for point in points]
-    if max(abs(value) for _, value in known) < 1e-8 or min(abs(value) for _, value in known) > 3:
+    sizes = [abs(value) for _, value in known]
+    if max(sizes) < 1e-8 or min(sizes) > 3:
         return None
     arcs: dict[int, Arc] = {}
     for _ in range(_MOST_PROBES):

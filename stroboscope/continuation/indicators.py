@@ -1,7 +1,10 @@
 """Test functions of one block of exponents (logarithms of multipliers), and the counts behind them."""
 
+from __future__ import annotations
+
 import cmath
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,23 +21,64 @@ class Census(NamedTuple):
     below_minus_one: bool
 
 
-def census(exponents: Array) -> Census:
-    angles = [abs(each.imag) for each in exponents.tolist() if growth(each) > 0]
-    return Census(len(angles), angles.count(0.0) % 2 == 1, angles.count(np.pi) % 2 == 1)
+class Indicators:
+    """What a watcher reads from one block at each point, worked out in one pass.
 
-
-def crossing(exponents: Array, sign: int) -> float:
-    """A continuous function that changes sign where a multiplier passes `sign` (1 or -1).
-
-    It is a product, so it stays smooth where a complex pair meets the real axis right there.
+    growths: of the multipliers by decreasing modulus, each continuous whatever its kind.
+    crossings: for 1 and -1, a continuous function that changes sign where a multiplier passes it.
+        It is a product, so it stays smooth where a complex pair meets the real axis right there.
+    drawn: the multipliers, with those far outside the unit circle drawn together.
     """
-    listed, angle = exponents.tolist(), 0.0 if sign > 0 else np.pi
-    side = (-1.0) ** sum(abs(each.imag) == angle and growth(each) > 0 for each in listed)
-    if len(listed) == 1 and abs(listed[0].imag) == angle:
-        return side * abs(listed[0].real)
-    multipliers = (cmath.rect(math.exp(min(each.real, 40)), each.imag) for each in listed)
-    distances = sorted(abs(each - sign) / math.hypot(1, abs(each)) for each in multipliers)
-    return side * math.prod(distances[:4])
+
+    def __init__(self, exponents: Array) -> None:
+        self.growths, self.drawn = [], []
+        angles, from_one, from_minus_one = [], [], []
+        for exponent in exponents.tolist():
+            real, outwards = exponent.real, growth(exponent)
+            if outwards > 0:
+                angles.append(abs(exponent.imag))
+            size, heading = math.exp(min(real, 40)), cmath.rect(1, exponent.imag)
+            self.growths.append(outwards)
+            self.drawn.append(heading * (size if real < 0 else 1 + 0.5 * math.tanh(2 * real)))
+            from_one.append(abs(size * heading - 1) / math.hypot(1, size))
+            from_minus_one.append(abs(size * heading + 1) / math.hypot(1, size))
+        if len(exponents) == 1 and abs(exponent.imag) in (0, math.pi):
+            (from_minus_one if exponent.imag else from_one)[0] = abs(exponent.real)
+        above, below = angles.count(0.0) % 2, angles.count(math.pi) % 2
+        self.census = Census(len(angles), above == 1, below == 1)
+        self.crossings = {
+            1: (1 - 2 * above) * math.prod(sorted(from_one)[:4]),
+            -1: (1 - 2 * below) * math.prod(sorted(from_minus_one)[:4]),
+        }
+
+    def growth(self, rank: int) -> float:
+        """`growths[rank]`, or a value far from zero past either end."""
+        return self.growths[rank] if 0 <= rank < len(self.growths) else 40.0 if rank < 0 else -40.0
+
+    def movement(self, other: Indicators) -> float:
+        """How far the multipliers have moved."""
+        furthest = 0.0
+        for points, others in (self.drawn, other.drawn), (other.drawn, self.drawn):
+            for point in points if others else ():
+                # With delays the lists are cut off, so a small multiplier need not have a partner.
+                nearest = abs(point)
+                for each in others:
+                    if abs(point - each) < nearest:
+                        nearest = abs(point - each)
+                if nearest > furthest:
+                    furthest = nearest
+        return furthest
+
+
+@lru_cache(maxsize=64)
+def indicators(spectrum: Spectrum) -> list[Indicators]:
+    """Those of each block. A step asks again about the points of the steps before."""
+    return [*map(Indicators, spectrum.exponents)]
+
+
+def movement(first: Array, second: Array) -> float:
+    """How far the multipliers with these exponents have moved."""
+    return Indicators(first).movement(Indicators(second))
 
 
 def critical_pair(exponents: Array) -> tuple[int, int]:
@@ -57,32 +101,12 @@ def pair_crossing(exponents: Array) -> float:
     return float(exponents[list(critical_pair(exponents))].real.mean())
 
 
-def ranked_growth(exponents: Array, rank: int) -> float:
-    """The growth of the multiplier of this rank by modulus, which is continuous whatever its kind."""
-    if not 0 <= rank < len(exponents):
-        return 40.0 if rank < 0 else -40.0
-    return growth(exponents.item(rank))
-
-
 def kind_of(exponent: complex, equilibrium: bool) -> str:
     """What it means that this exponent is critical. A BP here may also be a fold."""
     angle = abs(exponent.imag)
     if angle < 1e-6:
         return "BP"
     return "HB" if equilibrium else "PD" if angle > np.pi - 1e-6 else "NS"
-
-
-def movement(first: Array, second: Array) -> float:
-    """How far the multipliers have moved, with those far outside the unit circle drawn together."""
-    if not len(first) or not len(second):
-        return 0.0
-    both = np.concatenate([first, second])
-    radii = np.where(both.real < 0, np.exp(both.real), 1 + 0.5 * np.tanh(2 * both.real))
-    points = radii * np.exp(1j * both.imag)
-    gaps = np.abs(points[: len(first), None] - points[len(first) :])
-    # With delays the lists are cut off, so a small multiplier need not have a partner.
-    gaps = np.minimum(np.concatenate([gaps.min(axis=1), gaps.min(axis=0)]), radii)
-    return float(gaps.max())
 
 
 def joined(spectrum: Spectrum) -> Array:

@@ -63,11 +63,15 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
     if misfit > (1e-3 if problem.sliding else 10 * problem.tolerance):
         raise Rejected("two branches pass close by each other")
     point.problem = point.problem.rescaled(
-        np.maximum(point.problem.template.scale, yardsticks * ~point.problem.template.logged)
+        np.maximum(
+            point.problem.template.scale, np.array(yardsticks) * ~point.problem.template.logged
+        )
     )
     point.z = point.problem.cleaned(point.z, 1e-7)
     (rough, wide), (value, narrow) = found[1:]
-    return point, abs(value - rough) * min(1.0, narrow / wide) ** 2
+    # The second term counts where the arc could not be narrowed: the error of a cubic on a circle.
+    bent = arc.angle**3 * narrow / 50 * arc.metric[-1] ** -0.5
+    return point, abs(value - rough) * min(1.0, narrow / wide) ** 2 + bent
 
 
 def _interpolated_zero(arc: Arc, test: Test, step: float) -> float:
@@ -78,7 +82,8 @@ def _interpolated_zero(arc: Arc, test: Test, step: float) -> float:
 def _narrowed(arc: Arc, test: Test, u: float, width: float, refine: bool) -> Arc:
     problem = arc.problem.refined(arc.at(u)) if refine else None
     # Closer than this, the two branches are parted by rounding more than by the equations.
-    width = max(width, 3e-4 / max(arc.length, 1e-300))
+    # Where the branch bends sharply its radius is what counts as far.
+    width = max(width, 3e-4 / max(arc.length, arc.angle, 1e-300))
     while width < 0.5:
         first, second = (
             arc.sample(float(np.clip(u + side * width, 0, 1)), problem=problem) for side in (-1, 1)

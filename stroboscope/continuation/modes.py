@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..errors import ConvergenceError
@@ -62,16 +64,18 @@ def awakened(solution: Solution, states: Array, direction: Array | None = None) 
 
 def borders(local: Linearization, count: int) -> tuple[Array, Array]:
     """Columns and rows in general position, which make a Jacobian of that corank regular."""
-    random = np.random.default_rng(0)
     shape = local.residual.shape
     # Smooth in time, so that neither is nearly orthogonal to a mode on a fine mesh.
-    ramp = np.linspace(0, 1, shape[0])[:, None, None, None]
-    fields = random.normal(size=(2, 1, 1, shape[2], count)) + ramp * random.normal(
-        size=(2, 1, 1, shape[2], count)
-    )
+    ramp = (np.arange(shape[0]) / max(1, shape[0] - 1))[:, None, None, None]
+    levels, slopes = _general_position(shape[2], count)
     columns, rows = np.zeros((2, *shape, count))
-    columns[:, :1], rows[:, :1] = fields
-    return columns, np.moveaxis(rows, -1, 0)
+    columns[:, :1], rows[:, :1] = levels + ramp * slopes
+    return columns, rows.transpose(3, 0, 1, 2)
+
+
+@lru_cache(maxsize=16)
+def _general_position(size: int, count: int) -> Array:
+    return np.random.default_rng(0).normal(size=(2, 2, 1, 1, size, count))
 
 
 def null_fields(local: Linearization, exponent: complex, count: int = 1) -> Array:
@@ -80,7 +84,7 @@ def null_fields(local: Linearization, exponent: complex, count: int = 1) -> Arra
     fields = local.bordered(
         columns, rows, np.zeros((count, count)), 0 * columns, np.eye(count), exponent
     )[0]
-    fields = np.moveaxis(fields, -1, 0)
+    fields = fields.transpose(3, 0, 1, 2)
     return fields / np.abs(fields).max(axis=(1, 2, 3), keepdims=True)
 
 

@@ -54,7 +54,7 @@ class OrbitLocal:
 class OrbitProblem(Coordinates):
     """The last of `ranges` is the parameter that the residual is differentiated in."""
 
-    _quick: tuple[Solution, QuickNewton] | None = None
+    _quick: tuple[Solution | None, QuickNewton | None] = None, None
 
     def __init__(self, template: Solution, *ranges: Range) -> None:
         super().__init__(template, ranges)
@@ -65,14 +65,14 @@ class OrbitProblem(Coordinates):
         return OrbitLocal(self, z, linearize(self.solution(z), self.direction))
 
     def shortcut(self, z: Array, normal: Array, enough: float) -> tuple[Array, Array, Any] | None:
-        if self._quick is None or self._quick[0] is not self.template:
-            if len(self.bounds) > 1 or not QuickNewton.suits(self.template):
-                return None
-            self._quick = self.template, QuickNewton(self.template, self.direction)
-        found = self._quick[1].solve(z, normal, enough, self.spans(z)[-1])
+        if self._quick[0] is not self.template and len(self.bounds) == 1:
+            self._quick = self.template, QuickNewton.of(self.template, self.direction)
+        quick = self._quick[1]
+        found = quick.solve(z, normal, enough, self.spans(z)[-1]) if quick else None
         if found is None:
             return None
-        linear = QuickLinearization(self.solution(found.z), self.direction, found)
+        linear = QuickLinearization(self.template, self.theta(found.z), self.direction, found)
+        self.keep(found.z, linear.solution, found.presence)
         return found.z, found.tangent, OrbitLocal(self, found.z, linear)
 
     def point(self, solution: Solution, heading: float = 1.0, index: int = -1) -> Point:
@@ -92,7 +92,7 @@ class OrbitProblem(Coordinates):
         return self.like(refitted)
 
     def adapted(self, z: Array, local: Any, attempt: int) -> tuple[Self, bool]:
-        if attempt < 4 and (fitted := self.fitted(z)) is not self:
+        if self.sliding and attempt < 4 and (fitted := self.fitted(z)) is not self:
             return fitted, False
         linear = local.linear
         solution = linear.solution
@@ -101,9 +101,10 @@ class OrbitProblem(Coordinates):
         if not accurate:
             return problem, False
         scale = linear.fitting_scale(0.3)
-        if np.abs(np.log(scale / solution.scale)).max() > 0.4:
+        ratios = (scale / solution.scale).tolist()
+        if min(ratios) < 2 / 3 or max(ratios) > 3 / 2:
             problem = problem.rescaled(scale)
-        if attempt < 10 and self._may_change_coordinates(solution):
+        if attempt < 10 and self._may_change_coordinates:
             # A state that a pulse has emptied stays plain: its logarithm would need another mesh.
             natural = solution.natural_coordinates()[0]
             natural = natural & (solution.logged | ~solution.structure.loggable)
@@ -111,26 +112,31 @@ class OrbitProblem(Coordinates):
                 return self.like(solution.on(mesh).in_coordinates(natural, solution.zero)), False
         return problem, True
 
-    def _may_change_coordinates(self, solution: Solution) -> bool:
-        present = solution.model.positive & ~solution.zero
-        if (present & ~(solution.logged & solution.structure.loggable)).any():
-            return True
-        return bool(solution.model.jumps) and len(self.logged) > 1
+    def _lay_out(self, template: Solution) -> None:
+        super()._lay_out(template)
+        logs = len(self.logged)
+        self._may_turn_negative = any(template.relative.tolist())
+        self._may_change_coordinates = (
+            self._may_turn_negative
+            or (logs > 1 and bool(template.model.jumps))
+            or (logs > 0 and not all(template.structure.loggable[self.logged].tolist()))
+        )
 
     def remember(self, z: Array) -> None:
         """Note the states' sizes at an accepted point. All layouts of one branch share them."""
-        np.maximum(self.peak, self.sizes(z), out=self.peak)
+        self.peak[:] = [*map(max, self.peak.tolist(), self._sizes(z))]
 
     def refined(self, z: Array) -> Self:
         return self if self.template.mesh is None else self.like(self.solution(z).halved())
 
-    def margins(self, z: Array) -> Array:
+    def margins(self, z: Array) -> list[float]:
         """The least value of each positive state, then the length of each piece of the schedule."""
         solution = self.solution(z)
+        lowest = solution.lowest() if self._may_turn_negative else [np.inf] * len(solution.scale)
         if solution.mesh is None or len(solution.mesh.skeleton.schedule.jumps) == 1:
-            return solution.lowest()
+            return lowest
         times = solution.mesh.skeleton.schedule.edges @ solution.base
-        return np.concatenate([solution.lowest(), np.diff(times) / solution.base[PERIOD]])
+        return lowest + ((times[1:] - times[:-1]) / solution.base[PERIOD]).tolist()
 
     def beyond(self, point: Point, margin: int) -> Point | str:
         """Where two events change places the schedule is made anew, and the orbit solved again."""
@@ -156,7 +162,7 @@ class OrbitProblem(Coordinates):
     def vanishing(self, z: Array, predicted: Array) -> float:
         if not len(self.logged):
             return np.inf
-        fall = np.max(1 - predicted[self.amplitudes] / z[self.amplitudes])
+        fall = 1 - min((predicted[self.amplitudes] / z[self.amplitudes]).tolist())
         return 1 / fall if fall > 0 else np.inf
 
 

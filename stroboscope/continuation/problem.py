@@ -78,7 +78,7 @@ class Problem(Protocol):
     def imported_direction(self, other: Any, z: Array, direction: Array) -> Array:
         """A direction at `z` of the problem `other` in this layout."""
 
-    def margins(self, z: Array) -> Array:
+    def margins(self, z: Array) -> list[float]:
         """Numbers that must not turn negative in this layout."""
 
     def beyond(self, point: Point, margin: int) -> Point | str:
@@ -123,7 +123,7 @@ class Point:
     @property
     def value(self) -> float:
         """The last parameter."""
-        return float(self.z[-1])
+        return self.z.item(-1)
 
     @property
     def pace(self) -> float:

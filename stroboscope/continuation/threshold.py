@@ -29,7 +29,7 @@ def land(point: Point, predicted: Array) -> Point:
     _, _, lo, hi = problem.bounds[0]
     if not lo - 1e-9 * (hi - lo) <= landed.value <= hi + 1e-9 * (hi - lo):
         raise Rejected("the threshold lies outside the range")
-    landed.z[-1] = min(max(landed.value, lo), hi)
+    landed.z = np.append(landed.z[:-1], min(max(landed.value, lo), hi))
     critical = sum(
         int(np.count_nonzero(np.abs(block) < 1e-7)) for block in landed.observed.exponents[1:]
     )

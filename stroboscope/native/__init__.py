@@ -5,9 +5,14 @@ import os
 from contextlib import suppress
 from typing import Any
 
-MOST_STATES = 12  # as in orbit.h
+_MOST_STATES = 12  # as in dense.h
 
 core: Any = None
 if not os.environ.get("STROBOSCOPE_NO_CORE"):
     with suppress(ImportError):
         core = importlib.import_module("._core", __name__)
+
+
+def takes(states: int) -> bool:
+    """Whether there is a core, and it has room for this many states."""
+    return core is not None and 0 < states <= _MOST_STATES

@@ -19,14 +19,23 @@ from ..inputs import Array
 from . import core
 from .tape import Register, Tape, Unsupported, Writer
 
-_CALLS = ("jit", "pjit", "closed_call", "core_call", "custom_jvp_call", "remat", "remat2", "checkpoint")
+_CALLS = (
+    "jit",
+    "pjit",
+    "closed_call",
+    "core_call",
+    "custom_jvp_call",
+    "remat",
+    "remat2",
+    "checkpoint",
+)
 _ALIASES = {"add_any": "add", "and": "min", "or": "max", "xor": "ne"}
 _REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "min", "or": "max"}
 # Integers are held as floats, which is exact for these.
 _ON_INTEGERS = ("add", "sub", "mul", "neg", "abs", "max", "min", "sign", "rem")
-# Given their indices, these are linear maps, whose matrices JAX can tell.
-_LINEAR = (
-    "gather", "scatter", "scatter-add", "scatter-sub", "dynamic_slice", "dynamic_update_slice",
+# Given their indices, these add up (or multiply) entries of their operands. JAX can tell which.
+_INDEXING = (
+    "gather", "scatter", "scatter-add", "scatter-mul", "dynamic_slice", "dynamic_update_slice",
     "pad", "rev", "cumsum", "tile",
 )  # fmt: skip
 
@@ -38,7 +47,7 @@ def record(function: Callable[..., Any], shapes: Sequence[tuple[int, ...]]) -> T
     parts = np.split(np.array(writer.inputs), np.cumsum([prod(shape) for shape in shapes])[:-1])
     try:
         outputs = _Reader(writer).run(traced, *map(np.reshape, parts, shapes))
-    except Unsupported:
+    except (Unsupported, NotImplementedError):
         return None
     return writer.finished(entry for output in outputs for entry in output.flat)
 
@@ -61,7 +70,9 @@ class _Reader:
                 if dtype not in (np.float64, np.int64, np.int32, np.bool_):
                     raise Unsupported(str(dtype))
             results = self._equation(equation, [*map(read, equation.invars)])
-            for variable, result in zip(equation.outvars, results if isinstance(results, list) else [results]):
+            for variable, result in zip(
+                equation.outvars, results if isinstance(results, list) else [results]
+            ):
                 known[variable] = np.asarray(result, dtype=object).reshape(variable.aval.shape)
         return [*map(read, jaxpr.outvars)]
 
@@ -81,8 +92,10 @@ class _Reader:
             return self._dot(*operands, *params["dimension_numbers"])
         if name.startswith("reduce_") and name[7:] in _REDUCTIONS:
             return self._reduced(_REDUCTIONS[name[7:]], operands[0], params["axes"])
-        if name in _LINEAR:
-            return self._linear(equation, operands)
+        if name == "argmax":
+            return self._first_largest(np.moveaxis(operands[0], params["axes"][0], 0))
+        if name in _INDEXING:
+            return self._indexed(equation, operands, "mul" if name == "scatter-mul" else "add")
         rearranged = _rearranged(name, params, operands)
         return self._elementwise(equation, *operands) if rearranged is None else rearranged
 
@@ -96,16 +109,23 @@ class _Reader:
                 return each("min", each("max", *operands[:2]), operands[2])
             case "convert_element_type" if kind == "b":
                 return each("ne", x, 0.0)
-            case "convert_element_type" if kind == "i" and equation.invars[0].aval.dtype.kind == "f":
+            case "convert_element_type" if (
+                kind == "i" and equation.invars[0].aval.dtype.kind == "f"
+            ):
                 return each("where", each("lt", x, 0.0), each("ceil", x), each("floor", x))
             case "convert_element_type" | "copy" | "stop_gradient":
                 return x
             case "not" if kind == "b":
                 return each("eq", x, 0.0)
+            case "round":
+                to_even = params["rounding_method"] == jax.lax.RoundingMethod.TO_NEAREST_EVEN
+                return each("round_even" if to_even else "round_away", x)
             case "is_finite":
                 return each("lt", each("abs", x), np.inf)
             case "square" | "integer_pow" if abs(power := params.get("y", 2)) <= 8:
-                product = reduce(partial(each, "mul"), [x] * abs(power), np.ones(np.shape(x), dtype=object) * 1.0)
+                product = reduce(
+                    partial(each, "mul"), [x] * abs(power), _constant(np.ones(operands[0].shape))
+                )
                 return product if power >= 0 else each("div", 1.0, product)
             case "integer_pow":
                 return each("pow", x, float(params["y"]))
@@ -125,6 +145,14 @@ class _Reader:
         array = np.moveaxis(array, axes, range(len(axes)))
         return reduce(partial(self.each, name), array.reshape(prod(array.shape[: len(axes)]), -1))
 
+    def _first_largest(self, rows: Array) -> Any:
+        largest, place = self._reduced("max", rows, [0]), 0.0
+        for number in reversed(range(len(rows))):
+            place = self.each(
+                "where", self.each("eq", np.ravel(rows[number]), largest), float(number), place
+            )
+        return place
+
     def _dot(self, left: Array, right: Array, contracted: Any, batch: Any) -> Any:
         def arranged(array: Array, side: int) -> Array:
             """As (contracted, batch, the rest)."""
@@ -137,50 +165,55 @@ class _Reader:
         terms = self.each("mul", arranged(left, 0)[..., None], arranged(right, 1)[..., None, :])
         return self._reduced("add", terms, [0])
 
-    def _linear(self, equation: Any, operands: list[Array]) -> Any:
+    def _indexed(self, equation: Any, operands: list[Array], combine: str) -> Any:
         kinds = [variable.aval.dtype for variable in equation.invars]
         moving = [k for k, kind in enumerate(kinds) if kind == kinds[0] == np.float64]
-        fixed = {k: _known(array).astype(kinds[k]) for k, array in enumerate(operands) if k not in moving}
+        fixed = {
+            k: _known(array).astype(kinds[k]) for k, array in enumerate(operands) if k not in moving
+        }
 
         def function(*arrays: Any) -> Any:
             given = fixed | dict(zip(moving, arrays))
-            return equation.primitive.bind(*(jnp.asarray(given[k]) for k in sorted(given)), **equation.params)
+            return equation.primitive.bind(
+                *(jnp.asarray(given[k]) for k in sorted(given)), **equation.params
+            )
 
-        zeros = [np.zeros(operands[k].shape) for k in moving]
-        total = _constant(function(*zeros)).ravel()
+        neutral = [np.full(operands[k].shape, float(combine == "mul")) for k in moving]
+        total = _constant(function(*neutral)).ravel()
         for place, k in enumerate(moving):
-            if operands[k].size**2 > 1e6:
+            if operands[k].size > 1000:
                 raise Unsupported("a large array")
-            matrix = np.asarray(jax.jit(jax.jacfwd(function, place))(*zeros)).reshape(total.size, -1)
-            for row, column in zip(*matrix.nonzero()):
-                term = self.writer.apply("mul", matrix.item(row, column), operands[k].item(column))
-                total[row] = self.writer.apply("add", total[row], term)
+            taken = np.asarray(jax.jit(jax.jacfwd(function, place))(*neutral))
+            for row, column in zip(*taken.reshape(total.size, operands[k].size).nonzero()):
+                total[row] = self.writer.apply(combine, total[row], operands[k].item(column))
         return total
 
 
 def _rearranged(name: str, params: dict[str, Any], operands: list[Array]) -> Any:
     """The result of a primitive that only moves entries; `None` for any other."""
-    match name, *operands:
-        case "iota",:
+    x: Any = operands[0] if operands else None
+    match name:
+        case "iota":
             return _constant(np.indices(params["shape"])[params["dimension"]])
-        case "reshape" | "squeeze" | "expand_dims", x if params.get("dimensions") is None or name != "reshape":
+        case "reshape" if params["dimensions"] is not None:
+            return x.transpose(params["dimensions"])
+        case "reshape" | "squeeze":
             return x
-        case "transpose", x:
+        case "transpose":
             return x.transpose(params["permutation"])
-        case "slice", x:
+        case "slice":
             strides = params["strides"] or [1] * x.ndim
             return x[tuple(map(slice, params["start_indices"], params["limit_indices"], strides))]
-        case "broadcast_in_dim", x:
-            sizes = dict(zip(params["broadcast_dimensions"], x.shape))
-            shape = params["shape"]
+        case "broadcast_in_dim":
+            sizes, shape = dict(zip(params["broadcast_dimensions"], x.shape)), params["shape"]
             return np.broadcast_to(x.reshape([sizes.get(k, 1) for k in range(len(shape))]), shape)
-        case "concatenate", *_:
+        case "concatenate":
             return np.concatenate(operands, params["dimension"])
-        case "stack", *_:
+        case "stack":
             return np.stack(operands, params["axis"])
-        case "split", x:
+        case "split":
             return np.split(x, np.cumsum(params["sizes"])[:-1], params["axis"])
-        case "unstack", x:
+        case "unstack":
             return list(np.moveaxis(x, params["axis"], 0))
     return None
 

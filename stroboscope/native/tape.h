@@ -2,31 +2,19 @@
 #ifndef STROBOSCOPE_TAPE_H
 #define STROBOSCOPE_TAPE_H
 
-#include <stddef.h>
 #include <stdint.h>
 
-#define LANES 10 /* one for each stage of a step */
+#include "dense.h"
 
-/* Where the loader can choose, hot loops are also built for wider vectors. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define HOT __attribute__((target_clones("avx2", "default")))
-#else
-#define HOT
-#endif
-
-/* Registers are numbered in this order: the inputs, the constants, then one for each operation. */
-typedef struct {
-    size_t inputs, constant_count, length, output_count;
-    const double *constants;
-    const int32_t (*code)[4]; /* an operation and three registers */
-    const int32_t *outputs;
-} Tape;
+#define LANES PADDED(MOST_STAGES)
 
 typedef double Register[LANES];
 
-/* A tape with registers to run in. */
+/* A `Tape` of `tape.py`, with registers to run in. */
 typedef struct {
-    const Tape *tape;
+    size_t inputs, constant_count, length, output_count;
+    const int32_t (*code)[4];
+    const int32_t *outputs;
     Register *registers;
 } Player;
 
@@ -39,10 +27,11 @@ typedef struct {
 
 extern const char *const OPERATIONS[]; /* their names, ended by NULL */
 
-int tape_is_valid(const Tape *tape);
-/* Returns 0 if memory runs out. The caller frees the registers. */
-int player_open(Player *player, const Tape *tape);
+int player_is_valid(const Player *player);
+/* Returns the block for the caller to free; NULL if memory runs out. */
+void *player_open(Player *player, const double *constants);
 void player_run(const Player *player, const double *inputs, double *outputs);
-void kernel_step(const Kernel *kernel, const double *settings, const double *values, double *output);
+void kernel_step(const Kernel *kernel, const double *settings, const double *values,
+                 double *output);
 
 #endif

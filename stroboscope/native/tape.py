@@ -13,7 +13,8 @@ from ..inputs import Array
 # Past this, XLA's loops beat a tape, and writing one takes longer than compiling.
 _MOST_OPERATIONS = 30_000
 _FOLDED = {
-    **{name: getattr(operator, name) for name in "add sub mul neg abs eq ne lt le gt ge".split()},
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
+    **{name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")},
     "max": np.maximum,
     "min": np.minimum,
 }
@@ -72,7 +73,8 @@ class Writer:
         results = [register for register in self._written.values() if register in needed]
         place = {each: k for k, each in enumerate([*self.inputs, *constants, *results])}
         code = [
-            [self.operations[each.name], *map(place.get, each.operands), 0, 0][:4] for each in results
+            [self.operations[each.name], *map(place.get, each.operands), 0, 0][:4]
+            for each in results
         ]
         return Tape(
             len(self.inputs),

@@ -97,7 +97,7 @@ class Orbit(Tabular):
         index = [self.states.index(name) for name in self.infected]
         return bool(index) and not self._present[index].any()
 
-    @property
+    @cached_property
     def _present(self) -> Array:
         """Which states are not zero all along."""
         return self._profile.logged | self._profile.nodes.any(axis=(0, 1))

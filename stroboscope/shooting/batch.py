@@ -18,9 +18,9 @@ from ..results.profile import from_logs
 from .kernel import Flags, Inputs
 from .mesh import Mesh
 from .model import PERIOD, REMOVAL
-from .multiple_shooting import stage_solutions
 from .periodic import MARGIN
 from .schedule import INSTANT
+from .stages import stage_solutions
 from .step_errors import state_errors, unresolved_modes
 from .structure import Structure
 

@@ -144,7 +144,9 @@ class DelayLinearization(PeriodicLinearization):
     def errors(self) -> Array:
         # Delayed values come from inside steps, so ends are no more accurate than insides.
         tolerance = self.solution.settings.tolerance
-        states = np.maximum(self._state_errors(), self._hidden_kinks())
+        states = np.maximum(
+            self._state_errors(), self._hidden_kinks() if self._may_hide_kinks else 0
+        )
         errors = [states / (10 * tolerance), self._mode_errors()]
         errors += [tails / (100 * tolerance) for _, tails in self._modes]
         errors.append(

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from .. import native
 from ..inputs import Array
 
 # Growth below this is rounding: an undamped pair lies on the unit circle, not outside it.
 NEUTRAL = 1e-9
 # A product this large still gives its small eigenvalues to about 1e-11.
 SAFE_GROWTH = 1e5
+_REAL = (0.0, math.pi, -math.pi)  # the angles of real multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,9 @@ class Spectrum:
     @cached_property
     def unstable(self) -> list[int]:
         """The number of unstable directions in each block."""
-        return [sum(growth(each) > 0 for each in block.tolist()) for block in self.exponents]
+        return [
+            len([each for each in block.tolist() if growth(each) > 0]) for block in self.exponents
+        ]
 
     @property
     def stable(self) -> bool:
@@ -50,28 +56,47 @@ class Spectrum:
     @property
     def values(self) -> Array:
         """Multipliers by decreasing modulus, or eigenvalues by decreasing real part."""
-        roots = ordered(np.concatenate([*self.roots, np.zeros(self.conserved)]))
-        if self.rate is not None:
-            return roots
-        # Multipliers past the largest float are reported as that float.
-        values = np.exp(np.minimum(roots.real, 709.0) + 1j * roots.imag)
-        values.imag[np.abs(roots.imag) == np.pi] = 0
-        return values
+        roots = [root for block in self.roots for root in block.tolist()] + [0j] * self.conserved
+        roots.sort(key=_precedence)
+        return np.array(
+            roots if self.rate is not None else [*map(_multiplier, roots)], dtype=complex
+        )
+
+
+def _multiplier(exponent: complex) -> complex:
+    # Multipliers past the largest float are reported as that float.
+    size = math.exp(min(exponent.real, 709.0))
+    return -size if abs(exponent.imag) == np.pi else cmath.rect(size, exponent.imag)
+
+
+def _precedence(root: complex) -> tuple[float, float]:
+    return -root.real, -root.imag
 
 
 def growth(exponent: complex) -> float:
     """The real part, less the allowance for a complex pair that is neutral."""
-    return exponent.real - (1e-14 if abs(exponent.imag) in (0, np.pi) else NEUTRAL)
+    return exponent.real - (1e-14 if exponent.imag in _REAL else NEUTRAL)
 
 
 def ordered(roots: Array) -> Array:
     """By decreasing real part; in a pair, the positive imaginary part first."""
-    return -np.sort(-roots.astype(complex))
+    return np.array(sorted(roots.tolist(), key=_precedence), dtype=complex)
 
 
 def logarithms(multipliers: Array, shift: float = 0.0) -> Array:
     """The ordered logarithms of `multipliers * exp(shift)`."""
-    return ordered(np.log(np.where(multipliers == 0, 1e-300, multipliers).astype(complex)) + shift)
+    roots = [cmath.log(each or 1e-300) + shift for each in multipliers.tolist()]
+    return np.array(sorted(roots, key=_precedence), dtype=complex)
+
+
+def eigenvalues(matrices: Array) -> Array:
+    """As `np.linalg.eigvals`, whose checks take many times as long as a small matrix does."""
+    size = matrices.shape[-1]
+    if native.takes(size):
+        values = np.empty(matrices.shape[:-1], dtype=complex)
+        if native.core.eigenvalues(np.ascontiguousarray(matrices), size, values.view(float)):
+            return values
+    return np.linalg.eigvals(matrices)
 
 
 @lru_cache(maxsize=16)
@@ -111,7 +136,7 @@ def product_exponents(factors: Array) -> Array:
     the cycle parts them by size first, and only blocks of like size are multiplied out.
     """
     if len(factors) == 1:
-        return logarithms(np.linalg.eigvals(factors[0]))
+        return logarithms(eigenvalues(factors[0]))
     size = factors.shape[-1]
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
     for sweep in range(16):
@@ -130,5 +155,5 @@ def product_exponents(factors: Array) -> Array:
             block = factor[first:last, first:last] @ block
             norm = np.abs(block).max() or 1.0
             block, shift = block / norm, shift + np.log(norm)
-        exponents.append(logarithms(np.linalg.eigvals(block), shift))
+        exponents.append(logarithms(eigenvalues(block), shift))
     return ordered(np.concatenate(exponents))

@@ -43,7 +43,7 @@ class Formula:
             return value.reshape(()) if value.ndim else value
 
         self.program = trace(scalar, "The function that gives a time", "(p)", [()] * len(names))
-        self._read = [index for index in range(len(names)) if self.program.reads(index)]
+        self.read = [index for index in range(len(names)) if self.program.reads(index)]
         self._count, self._equations = len(names), self.program.jaxpr.eqns
         self._is_arithmetic = not self.program.jaxpr.constvars and all(
             equation.primitive.name in _ARITHMETIC and equation.outvars[0].aval.dtype == float
@@ -54,7 +54,7 @@ class Formula:
 
     def __call__(self, theta: Array, direction: Array) -> tuple[float, float]:
         """The time, and its derivative along `direction`."""
-        return self._remembered(*((theta.item(k), direction.item(k)) for k in self._read))
+        return self._remembered(*((theta.item(k), direction.item(k)) for k in self.read))
 
     def _evaluate(self, *read: tuple[float, float]) -> tuple[float, float]:
         if self._is_arithmetic:
@@ -64,7 +64,7 @@ class Formula:
                 )
                 return result.real, result.imag / _COMPLEX_STEP
         arguments = np.zeros((2, self._count))
-        arguments[:, self._read] = np.reshape(read, (-1, 2)).T
+        arguments[:, self.read] = np.reshape(read, (-1, 2)).T
         value, rate = np.asarray(self._compiled(arguments)).tolist()
         return value, rate
 
@@ -73,7 +73,7 @@ class Formula:
 
     def _in_python(self, read: list[complex]) -> complex:
         jaxpr = self.program.jaxpr
-        known = {jaxpr.invars[index]: value for index, value in zip(self._read, read)}
+        known = {jaxpr.invars[index]: value for index, value in zip(self.read, read)}
 
         def value_of(operand: Any) -> complex:
             return complex(operand.val) if isinstance(operand, core.Literal) else known[operand]

@@ -1,8 +1,8 @@
 """The kernel: the stage rates and the pulse of many steps at once, with derivatives.
 
-Every step is one row, and times, parameters and coordinates are data in that row. So one recording
-or compilation serves every mesh, parameter value, direction and tolerance. Small models run from
-tapes in the C core; all others, and all higher derivatives, are compiled by XLA.
+Times, parameters and coordinates are its data. So one recording or compilation serves every mesh,
+parameter value, direction and tolerance. Small models run from tapes in the C core, and all others
+are compiled by XLA.
 """
 
 from collections import OrderedDict
@@ -12,13 +12,14 @@ from math import prod
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .. import native
 from ..inputs import Array
 from ..native.recording import record
 from ..native.tape import Tape
-from .step import Step
+from .step import Step, mixed_derivative
 
 _KERNELS_KEPT = 64
 
@@ -45,57 +46,82 @@ class Kernel:
 
     def __init__(self, model: Any) -> None:
         self._step = step = Step(model)
-        self._size, self._stages, self._values = model.size, model.stages, prod(step.values)
-        self._block = int(np.clip(20_000 // (self._stages * self._values * self._size), 1, 16))
-        self._first = jax.jit(jax.vmap(step.first_order))
-        self._higher = jax.jit(jax.vmap(step.higher_order))
-
-    @cached_property
-    def tapes(self) -> tuple[Tape, Tape, Array] | None:
-        """The kernel as the C core takes it, if there is a core and it can run this model."""
-        step = self._step
-        if native.core is None or self._size > native.MOST_STATES:
-            return None
-        shapes = [(step.settings,), (), step.values]
-        stage = record(step.stage, shapes)
-        end = stage and record(step.end, shapes)
-        return (stage, end, step.places) if stage and end else None
+        self.first_order = _Runner(step, step.stage, step.end, ())
+        higher = mixed_derivative(step.stage_value), mixed_derivative(step.end_value)
+        self._higher_order = {order: _Runner(step, *higher, (1 + order,)) for order in (2, 3)}
 
     def first(
         self, inputs: Inputs, flags: Flags, clock_rate: Any = 0.0, direction: Any = 0.0
     ) -> Array:
         """On the last axis: the value, its derivative along the given change of clock and theta,
         its Jacobian in the state, and its Jacobian in each delayed state."""
-        rows, fixed = self._rows(inputs, flags), self._step.fixed
-        rows[:, fixed : fixed + 3], rows[:, fixed + 3 : 2 * fixed] = clock_rate, direction
-        if self.tapes is None:
-            return self._in_blocks(self._first, rows)
-        output = np.empty((len(rows), self._stages + 1, self._size, 2 + self._values))
-        native.core.run_steps(self.tapes, self._values, rows, output)
-        return output
+        (settings, values), fixed = self.arranged(inputs, flags), self._step.fixed
+        settings[:, fixed : fixed + 3], settings[:, fixed + 3 : 2 * fixed] = clock_rate, direction
+        return self.first_order(settings, values)
 
     def higher(self, inputs: Inputs, flags: Flags, directions: Sequence[Inputs]) -> Array:
         """The mixed derivative along two or three real directions; shape (steps, s + 1, n)."""
-        rows = [self._rows(each, flags) for each in (inputs, *directions)]
-        return self._in_blocks(self._higher, np.stack(rows, axis=1))
+        settings, values = zip(*(self.arranged(each, flags) for each in (inputs, *directions)))
+        return self._higher_order[len(directions)](np.stack(settings, 1), np.stack(values, 2))
 
-    def _rows(self, inputs: Inputs, flags: Flags) -> Array:
-        step, steps = self._step, len(inputs.stages)
-        rows = np.zeros((steps, step.settings + self._stages * self._values))
-        fixed, values = step.fixed, rows[:, step.settings :].reshape(steps, self._stages, *step.values)
-        rows[:, :3], rows[:, 3:fixed] = inputs.clock, inputs.theta
-        rows[:, 2 * fixed], rows[:, 2 * fixed + 1], rows[:, 2 * fixed + 2 : step.settings] = flags
+    def arranged(self, inputs: Inputs, flags: Flags) -> tuple[Array, Array]:
+        """Each step's settings and each stage's values, as `step.py` describes them."""
+        step, steps, fixed = self._step, len(inputs.stages), self._step.fixed
+        settings, values = (
+            np.zeros((steps, step.settings)),
+            np.empty((steps, len(step.places), *step.values)),
+        )
+        settings[:, :3], settings[:, 3:fixed] = inputs.clock, inputs.theta
+        settings[:, 2 * fixed], settings[:, 2 * fixed + 1], settings[:, 2 * fixed + 2 :] = flags
         values[:, :, 0] = inputs.stages
         if step.values[0] > 1:
             values[:, :, 1:] = inputs.past
-        return rows
+        return settings, values
 
-    def _in_blocks(self, function: Callable[[Array], Any], rows: Array) -> Array:
-        """Blocks of one size, so that the number of steps compiles nothing."""
-        steps, block = len(rows), self._block
+
+class _Runner:
+    """Runs a function at each stage of each step, and another at its end. `stack` leads the shapes
+    of their settings and values."""
+
+    def __init__(
+        self, step: Step, stage: Callable[..., Any], end: Callable[..., Any], stack: tuple[int, ...]
+    ) -> None:
+        self._stage, self._end, self._places = stage, end, step.places
+        self._shapes = [(*stack, step.settings), (), (*stack, *step.values)]
+        size, stages = step.values[1], len(step.places)
+        self._output = (stages + 1, size) if stack else (stages + 1, size, 2 + prod(step.values))
+        self._block = min(max(20_000 // (stages * size * prod(step.values)), 1), 16)
+        self._compiled = jax.jit(jax.vmap(self._whole_step))
+
+    @cached_property
+    def tapes(self) -> tuple[Tape, Tape, Array] | None:
+        """What the C core takes, if there is a core and it can run this model."""
+        if not native.takes(self._output[1]):
+            return None
+        stage = record(self._stage, self._shapes)
+        end = stage and record(self._end, self._shapes)
+        return (stage, end, self._places) if stage and end else None
+
+    def __call__(self, settings: Array, values: Array) -> Array:
+        steps, block = len(settings), self._block
+        if self.tapes is not None:
+            output = np.empty((steps, *self._output))
+            native.core.run_steps(self.tapes, prod(self._shapes[2]), settings, values, output)
+            return output
+        # Blocks of one size, so that the number of steps compiles nothing.
+        rows = np.concatenate([settings.reshape(steps, -1), values.reshape(steps, -1)], axis=1)
         rows = np.concatenate([rows, rows[:1].repeat(-steps % block, axis=0)])
-        blocks = [function(rows[k : k + block]) for k in range(0, steps, block)]
+        blocks = [self._compiled(rows[k : k + block]) for k in range(0, steps, block)]
         return np.concatenate([np.asarray(each) for each in blocks])[:steps]
+
+    def _whole_step(self, row: Any) -> Any:
+        cut = prod(self._shapes[0])
+        settings, values = (
+            row[:cut].reshape(self._shapes[0]),
+            row[cut:].reshape(-1, *self._shapes[2]),
+        )
+        stages = jax.vmap(self._stage, (None, 0, 0))(settings, self._places, values)
+        return jnp.concatenate([stages, self._end(settings, 1.0, values[-1])[None]])
 
 
 _kernels: OrderedDict[str, Kernel] = OrderedDict()

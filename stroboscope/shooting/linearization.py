@@ -17,9 +17,9 @@ import numpy as np
 
 from ..inputs import Array
 from ..radau import radau
-from .floquet import Spectrum
+from .floquet import Spectrum, eigenvalues
 from .kernel import Flags, Inputs
-from .solution import Solution
+from .solution import Solution, sizes_of
 
 Mode = tuple[Array, complex]
 
@@ -41,10 +41,18 @@ class Linearization(ABC):
     ) -> None:
         self.solution, self.model = solution, solution.model
         self.direction = np.zeros_like(solution.theta) if direction is None else direction
-        self.free: Any = np.flatnonzero(~solution.zero) if solution.zero.any() else slice(None)
-        self._full_scale = (solution.scale[None] if scale is None else scale)[:, None]
-        self.scale = self._full_scale[..., self.free]
+        self._full_scale = solution.scale[None, None] if scale is None else scale[:, None]
         self._evaluate()
+
+    @cached_property
+    def free(self) -> Any:
+        """The states that are unknowns, as an index."""
+        zero = self.solution.zero
+        return (~zero).nonzero()[0] if zero.any() else slice(None)
+
+    @cached_property
+    def scale(self) -> Array:
+        return self._full_scale[..., self.free]
 
     @abstractmethod
     def _evaluate(self) -> None:
@@ -94,7 +102,7 @@ class Linearization(ABC):
     def solve(self, rhs: Array, exponent: complex = 0) -> Array:
         """The field `v` with `A v = rhs`."""
         nothing = np.zeros((*rhs.shape, 0))
-        empty = np.moveaxis(nothing, -1, 0), np.zeros((0, 0))
+        empty = nothing.transpose(3, 0, 1, 2), np.zeros((0, 0))
         return self.bordered(nothing, *empty, rhs[..., None], np.zeros((0, 1)), exponent)[0][..., 0]
 
     def slide(self) -> Array:
@@ -186,28 +194,35 @@ class Linearization(ABC):
         """Roughly, the logarithm of the growth of `states` over each step with its pulse, and the
         most that the flow's rate at any one moment would give over the step, up or down."""
         jacobians = self._block(states)[:, :, :, 0]
-        rates = np.linalg.eigvals(jacobians[:, :-1]).real.max(axis=-1)
-        pulses = np.abs(np.linalg.eigvals(jacobians[:, -1])).max(axis=1)
+        rates = eigenvalues(jacobians[:, :-1]).real.max(axis=-1)
+        pulses = np.abs(eigenvalues(jacobians[:, -1])).max(axis=1)
         flows = rates @ radau(self.model.stages).weights[1:]
         return flows + np.log(np.maximum(pulses, 1e-8)), np.abs(rates).max(axis=1)
 
-    def fitting_scale(self, memory: float, change: Any = 0.0) -> Array:
+    def fitting_scale(self, memory: float, change: Array | None = None) -> Array:
         """Each state's size, before or after `change`, but at least `memory` times its last scale."""
-        solution = self.solution
-        size = np.abs(solution.nodes).max(axis=(0, 1))
-        if np.ndim(change):
-            size = np.where(size > 0, size, np.abs(change).max(axis=(0, 1)))
-        plain = ~(solution.logged | solution.zero)
-        size = np.where(plain, size, 1.0)
-        scale = np.where(size > 0, np.maximum(size, memory * solution.scale), solution.scale)
-        if size.min() < 1e-4 * size.max() and np.isfinite(self._output[..., 2:]).all():
-            scale = np.maximum(scale, noise_floor(self._output, size * ~solution.zero))
+        solution, sizes = self.solution, [*self.solution.sizes]
+        if change is not None:
+            sizes = [size or other for size, other in zip(sizes, sizes_of(change))]
+        scale, logged, zero = (
+            solution.scale.tolist(),
+            solution.logged.tolist(),
+            solution.zero.tolist(),
+        )
+        for state, size in enumerate(sizes):
+            if logged[state] or zero[state]:
+                sizes[state] = 1.0
+            elif size:
+                scale[state] = max(size, memory * scale[state])
+        if min(sizes) < 1e-4 * max(sizes) and np.isfinite(self._output[..., 2:]).all():
+            scale = np.maximum(scale, noise_floor(self._output, ~solution.zero * np.array(sizes)))
             # What is left of a total carries the rounding of the whole.
             for weights, total in zip(np.abs(solution.structure.conserved), solution.totals):
                 scale = np.maximum(
                     scale, 1e-5 * abs(total) / np.where(weights > 0, weights, np.inf)
                 )
-        return np.where(plain, scale, solution.scale)
+            scale = np.where(solution.logged | solution.zero, solution.scale, scale)
+        return np.asarray(scale)
 
     def balanced_scale(self) -> Array:
         """The scale, with each state that is zero all along sized by its coupling to the others."""
@@ -238,6 +253,6 @@ def noise_floor(output: Array, size: Array) -> Array:
 
 def _real_parts(change: Inputs) -> Sequence[tuple[complex, Inputs]]:
     real = (1, Inputs(*(np.real(part) for part in change)))
-    if not any(np.any(np.imag(part)) for part in change):
+    if not any(np.iscomplexobj(part) and np.imag(part).any() for part in change):
         return [real]
     return [real, (1j, Inputs(*(np.imag(part) for part in change)))]

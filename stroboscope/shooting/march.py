@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import radau
+from .. import native, radau
 from ..inputs import Array
 from ..results.profile import Profile, from_logs
 from .kernel import Flags, Inputs
 from .linearization import noise_floor
 from .model import Model
-from .multiple_shooting import stage_matrices
 from .periodic import MARGIN
+from .stages import stage_matrices
 from .step_errors import kink_errors, state_errors
 
 # Below this a positive state is stepped as its logarithm, so that it never underflows.
@@ -114,14 +114,17 @@ class March:
         margin = np.minimum(MARGIN * (clock[:, 0] + length), length / 2)
         flags = Flags(course.jump[stretch] * last, margin, self._logged[runs])
         offset = course.offset[runs, stretch]
-        nodes, output, errors = self._stages(runs, clock, flags, offset)
-        good = (errors <= 1) & np.isfinite(output[:, -1, :, 0]).all(axis=1)
+        in_core = self.past is None and self.model.kernel.first_order.tapes is not None
+        nodes, ends, errors = (
+            self._stages_in_core(runs, clock, flags)
+            if in_core
+            else self._stages(runs, clock, flags, offset)
+        )
+        good = (errors <= 1) & np.isfinite(ends).all(axis=1)
         factor = np.clip(0.8 * errors ** (-1 / self.model.stages), 0.2, 4.0)
         proposed = length * np.where(good, factor, np.minimum(factor, 0.7))
         self._step[runs] = np.where(good & last, np.maximum(proposed, self._step[runs]), proposed)
-        self._plain_only[runs] = (
-            ~np.isfinite(errors + output[:, -1, :, 0].sum(axis=1)) & ~self._plain_only[runs]
-        )
+        self._plain_only[runs] = ~np.isfinite(errors + ends.sum(axis=1)) & ~self._plain_only[runs]
         if self.tracks:
             reached = np.where(last, 1.0, (done + length) / np.where(last, 1.0, whole))
             for k in np.flatnonzero(good):
@@ -132,7 +135,7 @@ class March:
                 track.logged.append(flags.logged[k])
                 track.pulsed.append(flags.jump[k] > 0)
         slopes = self.method.derivative[-1] @ nodes[good] / length[good, None]
-        self._accept(runs[good], output[good, -1, :, 0], slopes, length[good], last[good])
+        self._accept(runs[good], ends[good], slopes, length[good], last[good])
 
     def _accept(self, runs: Array, ends: Array, slopes: Array, length: Array, last: Array) -> None:
         self._state[runs] = ends
@@ -155,10 +158,30 @@ class March:
             self._logged[runs] = tiny
             self._last_rate[runs] = np.where(tiny == logged, self._last_rate[runs], np.nan)
 
+    def _stages_in_core(
+        self, runs: Array, clock: Array, flags: Flags
+    ) -> tuple[Array, Array, Array]:
+        model, kernel = self.model, self.model.kernel
+        nodes = self._state[runs, None].repeat(model.stages + 1, axis=1)
+        settings = kernel.arranged(Inputs(clock, self.thetas[runs], nodes[:, 1:]), flags)[0]
+        recent, rates = self._largest[runs] * ~model.positive, self._last_rate[runs] * clock[:, 1:2]
+        found = nodes, np.empty((len(runs), model.size)), np.empty(len(runs))
+        native.core.march_steps(
+            kernel.first_order.tapes,
+            self.method.tables,
+            model.size,
+            self.allowed,
+            settings,
+            recent,
+            rates,
+            *found,
+        )
+        return found
+
     def _stages(
         self, runs: Array, clock: Array, flags: Flags, offset: Array
     ) -> tuple[Array, Array, Array]:
-        """Each step's nodes, the kernel's output there, and its error over the allowed error."""
+        """Each step's nodes, its state after the pulse, and its error over the allowed error."""
         model, method = self.model, self.method
         nodes = np.repeat(self._state[runs, None], model.stages + 1, axis=1)
         output = np.empty((len(runs), model.stages + 1, model.size, 2 + model.size))
@@ -199,7 +222,7 @@ class March:
         )
         return (
             nodes,
-            output,
+            output[:, -1, :, 0],
             np.where(
                 (sizes <= 30 * self.allowed) & np.isfinite(errors), errors / self.allowed, np.inf
             ),

@@ -43,14 +43,17 @@ class Skeleton:
                 f"This orbit has {periods * len(piece)} smooth pieces, and the limit for "
                 f"{model.size} states is {most_steps // 2}. Use fewer pulses, periods or states."
             )
-        cycle = np.repeat(np.arange(periods), len(piece))
-        ends = np.tile(edges[1:], (periods, 1)) + cycle[:, None] * edges[-1]
-        piece = np.tile(piece, periods) + cycle * len(schedule.jumps)
-        return cls(schedule, periods, np.vstack([edges[0], ends]), cycle, piece, most_steps)
+        cycle = np.arange(periods).repeat(len(piece))
+        if periods > 1:
+            edges = np.vstack(
+                [edges[0], np.tile(edges[1:], (periods, 1)) + cycle[:, None] * edges[-1]]
+            )
+            piece = np.tile(piece, periods) + cycle * len(schedule.jumps)
+        return cls(schedule, periods, edges, cycle, piece, most_steps)
 
     def uniform(self, base: Array, steps: float) -> Mesh:
         """A mesh of about `steps` equal steps in each forcing period."""
-        shares = np.diff(self.edges @ base) / base[PERIOD]
+        shares = gaps(self.edges.dot(base)) / base[PERIOD]
         return Mesh(self, np.arange(len(shares) + 1.0)).redistributed(steps * np.abs(shares))
 
 
@@ -75,16 +78,16 @@ class Mesh:
     @cached_property
     def edges(self) -> Array:
         """(steps + 1, base times): the times between steps."""
-        outline = self.skeleton.edges
-        share = (self.positions[:-1] - self.span)[:, None]
-        starts = outline[self.span] + share * (outline[self.span + 1] - outline[self.span])
-        return np.vstack([starts, outline[-1]])
+        edges = self.skeleton.edges.take(self.positions.astype(int), axis=0)
+        edges[:-1] += (self.positions[:-1] - self.span)[:, None] * self._span_lengths
+        return edges
 
     @cached_property
     def ends_piece(self) -> Array:
         """Whether each step ends at a pulse, a switch or the end of a period."""
-        piece = self.skeleton.piece[self.span]
-        return np.append(piece[1:] != piece[:-1], True)
+        piece, ends = self.skeleton.piece[self.span], np.ones(len(self), dtype=bool)
+        ends[:-1] = piece[1:] != piece[:-1]
+        return ends
 
     @cached_property
     def jumps(self) -> Array:
@@ -92,22 +95,37 @@ class Mesh:
         return self.skeleton.schedule.jumps[self._piece_in_period] * self.ends_piece
 
     @cached_property
+    def pulsed(self) -> Array:
+        return self.jumps > 0
+
+    @cached_property
     def clock(self) -> Array:
         """(steps, 3, base times): start within the forcing period, length, and the pulse's time."""
-        outline, schedule = self.skeleton.edges, self.skeleton.schedule
-        start = self.edges[:-1] - self.skeleton.cycle[self.span, None] * schedule.edges[-1]
-        length = np.diff(self.positions)[:, None] * (outline[self.span + 1] - outline[self.span])
-        return np.stack([start, length, schedule.told[self._piece_in_period]], axis=1)
+        skeleton, clock = self.skeleton, np.empty((len(self), 3, self.edges.shape[1]))
+        clock[:, 0] = self.edges[:-1]
+        clock[:, 0, PERIOD] -= skeleton.cycle[self.span]
+        clock[:, 1] = gaps(self.positions)[:, None] * self._span_lengths
+        clock[:, 2] = skeleton.schedule.told.take(self._piece_in_period, axis=0)
+        return clock
+
+    @cached_property
+    def shortest(self) -> float:
+        """The least share that a step has of its span."""
+        return min(gaps(self.positions).tolist())
 
     @cached_property
     def stretch(self) -> Array:
         """Each step's length over that of the step before it; NaN where it starts a span."""
-        lengths = self.positions[1:] - self.positions[:-1]
-        stretch = lengths / lengths[np.arange(len(self)) - 1]
+        stretch = gaps(self.positions)
+        stretch[1:] = stretch[1:] / stretch[:-1]
         stretch[self.positions[:-1] == self.span] = np.nan
         return stretch
 
-    @property
+    @cached_property
+    def _span_lengths(self) -> Array:
+        return gaps(self.skeleton.edges).take(self.span, axis=0)
+
+    @cached_property
     def _piece_in_period(self) -> Array:
         return self.skeleton.piece[self.span] % len(self.skeleton.schedule.jumps)
 
@@ -133,14 +151,16 @@ class Mesh:
         wanted = np.maximum(wanted, 1e-9)
         counts = self.demand(wanted)
         share = wanted * (counts / np.bincount(self.span, wanted))[self.span]
-        reached = np.concatenate([[0.0], np.cumsum(share)])
-        positions = np.interp(np.arange(self._allowed(counts.sum()) + 1), reached, self.positions)
-        positions[np.concatenate([[0], np.cumsum(counts)])] = np.arange(len(counts) + 1)
+        firsts = _running_sums(counts)
+        positions = np.interp(
+            np.arange(self._allowed(firsts[-1]) + 1), _running_sums(share), self.positions
+        )
+        positions[firsts] = np.arange(len(firsts))
         return self._checked(positions)
 
     def split(self, parts: Array | int) -> Mesh:
         """This mesh with each step cut into equal `parts`."""
-        reached = np.concatenate([[0], np.cumsum(np.broadcast_to(parts, len(self)))])
+        reached = _running_sums(np.full(len(self), parts))
         return self._checked(
             np.interp(np.arange(self._allowed(reached[-1]) + 1), reached, self.positions)
         )
@@ -151,9 +171,20 @@ class Mesh:
         return steps
 
     def _checked(self, positions: Array) -> Mesh:
-        if not (np.diff(positions) > 0).all():
+        if not (positions[1:] > positions[:-1]).all():
             raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
         return Mesh(self.skeleton, positions)
+
+
+def gaps(values: Array) -> Array:
+    """As `np.diff` along the first axis, at a tenth of its cost on short arrays."""
+    return values[1:] - values[:-1]
+
+
+def _running_sums(values: Array) -> Array:
+    sums = np.zeros(len(values) + 1, dtype=values.dtype)
+    np.add.accumulate(values, out=sums[1:])
+    return sums
 
 
 def mesh_like(skeleton: Skeleton, base: Array, edges: Array) -> Mesh:

@@ -80,12 +80,16 @@ class Model:
 
     def times(self, theta: Array, direction: Array | None = None) -> tuple[Array, Array]:
         """The base times at `theta`, and their derivative along `direction`."""
-        direction = np.zeros_like(theta) if direction is None else direction
-        values = self.constant_times + self.named_times @ theta
-        rates = self.named_times @ direction
+        direction = np.zeros(len(theta)) if direction is None else direction
+        values = self.constant_times + self.named_times.dot(theta)
+        rates = self.named_times.dot(direction)
         for column, formula in self._formulas.items():
             values[column], rates[column] = formula(theta, direction)
         return values, rates
+
+    def moves_a_formula(self, direction: Array) -> bool:
+        """Whether a time that is a function of `p` reads a parameter that `direction` changes."""
+        return any(direction.item(k) for formula in self._formulas.values() for k in formula.read)
 
     @cached_property
     def formula_tape(self) -> Tape | None:
@@ -93,7 +97,9 @@ class Model:
         count = len(self.constant_times)
 
         def formulas(theta: Any) -> Any:
-            values = {k: each.program(*theta[: len(self.names)]) for k, each in self._formulas.items()}
+            values = {
+                k: each.program(*theta[: len(self.names)]) for k, each in self._formulas.items()
+            }
             return [values.get(column, 0.0) for column in range(count)]
 
         shapes = [self._shapes[-1]] * 2

@@ -7,19 +7,22 @@ Single shooting is the case of one segment.
 
 from __future__ import annotations
 
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from ..inputs import Array
-from ..radau import Radau, radau
-from .floquet import Spectrum, identity, logarithms, product_exponents, segments
+from .floquet import (
+    Spectrum,
+    identity,
+    product_exponents,
+    segments,
+)
+from .invasion import invasion
 from .periodic import PeriodicLinearization, twist
-from .step_errors import tangent_errors, unresolved_modes
+from .stages import stage_solutions, tangent_chain
+from .step_errors import NEGLIGIBLE, allowances, tangent_errors
 
-# Multipliers below exp(-20) need no relative accuracy.
-NEGLIGIBLE = -20.0
-_MOST_SHIFT = 3.0
 _MOST_DENSE_SEGMENTS = 12
 
 
@@ -66,7 +69,7 @@ class ShootingLinearization(PeriodicLinearization):
         return fields.reshape(rhs.shape), moves
 
     def spectrum(self, rate: float | None = None) -> Spectrum:
-        return Spectrum([self._free_exponents, *(e for e, _ in self._invasions)], self._held)
+        return Spectrum([self._free_exponents] + [e for e, _ in self._invasions], self._held)
 
     def monodromy(self) -> Array:
         """The Jacobian of the period map in the solution's own coordinates."""
@@ -75,9 +78,13 @@ class ShootingLinearization(PeriodicLinearization):
 
     def errors(self) -> Array:
         errors = self._free_errors()
-        for _, invasion in self._invasions:
-            errors = np.maximum(errors, invasion)
-        return np.maximum(errors, self._hidden_kinks() / allowances(self.solution.settings.tolerance)[0])
+        for _, of_class in self._invasions:
+            errors = np.maximum(errors, of_class)
+        if self._may_hide_kinks:
+            errors = np.maximum(
+                errors, self._hidden_kinks() / allowances(self.solution.settings.tolerance)[0]
+            )
+        return errors
 
     def _free_errors(self) -> Array:
         for_states, for_tangents = allowances(self.solution.settings.tolerance)
@@ -92,7 +99,7 @@ class ShootingLinearization(PeriodicLinearization):
     @property
     def _tangents(self) -> tuple[Array, Array]:
         if self._chain is None:
-            self._chain = _tangent_chain(self.method, self._free_block[:, :, :, 0])
+            self._chain = tangent_chain(self.method, self._free_block[:, :, :, 0])
         return self._chain
 
     @cached_property
@@ -103,88 +110,8 @@ class ShootingLinearization(PeriodicLinearization):
     def _invasions(self) -> list[tuple[Array, Array]]:
         """The exponents of each class of zero states, and each step's error ratio for them."""
         classes = self.solution.structure.classes(self.solution.zero)
-        return [self._invasion(self._block(states)[:, :, :, 0]) for states in classes]
-
-    def _invasion(self, jacobians: Array) -> tuple[Array, Array]:
-        method, allowance = self.method, allowances(self.solution.settings.tolerance)[1]
-        if jacobians.shape[-1] == 1:
-            # One state's multiplier is the exponential of an integral, however large that is.
-            rates, factors = jacobians[:, :-1, 0, 0], jacobians[:, -1, 0, 0]
-            integrals = rates @ method.matrix.T
-            size = np.log(np.maximum(np.abs(factors), 1e-300)).sum() + integrals[:, -1].sum()
-            tails = np.abs(integrals @ method.tail[:, 1:].T).max(axis=1)
-            errors = tails / (0.1 * allowance * np.maximum(1, np.abs(integrals[:, -1]) * 1e-3))
-            return logarithms(np.sign(factors).prod(keepdims=True), size), errors
-        # Taking out each step's leading growth rate leaves only the change of shape to resolve.
-        # That also magnifies the errors of the lesser multipliers, so it is done only as far as
-        # they can bear. With two states it always can: the determinant gives the second exactly.
-        size = jacobians.shape[-1]
-        means = np.tensordot(method.weights[1:], jacobians[:, :-1], (0, 1))
-        shifts = np.linalg.eigvals(means).real.max(axis=1)
-        if size > 2:
-            shifts -= max(0.0, shifts.sum() - _MOST_SHIFT) / len(shifts)
-        shifted = jacobians.copy()
-        shifted[:, :-1] -= shifts[:, None, None, None] * np.eye(size)
-        tangents, products = _tangent_chain(method, shifted)
-        ringing = unresolved_modes(method, shifted[:, method.stages // 2])
-        errors = np.maximum(
-            tangent_errors(method, tangents, jacobians[:, -1], True) / allowance, ringing
-        )
-        exponents = product_exponents(products) + shifts.sum()
-        if size == 2 and exponents[0].real - exponents[1].real > 1:
-            factors = np.linalg.det(jacobians[:, -1])
-            volume = np.log(np.maximum(np.abs(factors), 1e-300)).sum() + np.einsum("kii->", means)
-            sign = np.sign(factors).prod(keepdims=True) * np.cos(exponents[0].imag)
-            exponents[1] = logarithms(sign, volume - exponents[0].real)[0]
-        return exponents, errors
-
-
-def allowances(tolerance: float) -> tuple[float, float]:
-    """The error estimates that a step may have in its states, and in its tangents.
-
-    A step's end is far more accurate than its inside: the error there is the estimate squared.
-    """
-    return 30 * tolerance, 0.1 * tolerance**0.5
-
-
-def stage_solutions(method: Radau, jacobians: Array, forcings: Array) -> Array:
-    """Solve each step's linearised stage equations for a unit start and for each forcing.
-
-    jacobians is (steps, s, m, m) and forcings (steps, s, m, k); the result is (steps, s + 1, m, m + k).
-    """
-    steps, stages, size, count = forcings.shape
-    solutions = np.zeros((steps, stages + 1, size, size + count), dtype=forcings.dtype)
-    solutions[..., :size] = identity(size)
-    solutions[:, 1:, :, size:] = forcings
-    # Large steps go a few at a time, which bounds the memory of their stage matrices.
-    chunk = max(1, 2_000_000 // max(1, stages * size) ** 2)
-    for first in range(0, steps if size else 0, chunk):
-        part = solutions[first : first + chunk, 1:]
-        matrices = stage_matrices(method, jacobians[first : first + chunk])
-        part[:] = np.linalg.solve(matrices, part.reshape(len(part), stages * size, -1)).reshape(
-            part.shape
-        )
-    return solutions
-
-
-def stage_matrices(method: Radau, jacobians: Array) -> Array:
-    """The Jacobian of each step's stage equations with respect to its stages."""
-    steps, stages, size, _ = jacobians.shape
-    side_by_side = jacobians.transpose(0, 2, 1, 3).reshape(steps, 1, size, stages * size)
-    matrices = (_widened(method.stages, size) * side_by_side).reshape(steps, -1)
-    matrices[:, :: stages * size + 1] += 1
-    return matrices.reshape(steps, stages * size, stages * size)
-
-
-@cache
-def _widened(stages: int, size: int) -> Array:
-    return np.repeat(-radau(stages).matrix, size, axis=1)[:, None]
-
-
-def _tangent_chain(method: Radau, jacobians: Array) -> tuple[Array, Array]:
-    rates = jacobians[:, :-1]
-    tangents = stage_solutions(method, rates, np.zeros((*rates.shape[:3], 0)))
-    return tangents, segments(jacobians[:, -1] @ tangents[:, -1], jacobians.shape[-1])[2]
+        allowance = allowances(self.solution.settings.tolerance)[1]
+        return [invasion(self.method, self._block(each)[:, :, :, 0], allowance) for each in classes]
 
 
 def _solve_cycle(products: Array, seen: Array, corner: Array, tail: Array) -> Array:

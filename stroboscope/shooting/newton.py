@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from ..errors import ConvergenceError
 from ..inputs import Array
 from .equilibrium import EquilibriumLinearization
 from .linearization import Linearization
-from .mesh import Mesh
+from .mesh import Mesh, gaps
 from .model import PERIOD
 from .multiple_shooting import ShootingLinearization
 from .quick import QuickLinearization, QuickNewton
@@ -25,6 +27,9 @@ _PATIENCE = 200
 _ROUGH_STEPS = 100
 # On a mesh whose errors are this many times too large, a solution may be no orbit at all.
 _USELESS = 1e5
+_BRIEF = 1e-5
+# A new mesh aims at errors of 1/20. One whose worst step has more than this has little to spare.
+_WORTH_COARSENING = 0.05
 
 
 def linearize(
@@ -56,15 +61,24 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
     if longest < 1:
         shares = np.abs(np.diff(local.solution.edges)) / local.solution.base[PERIOD]
         errors = np.maximum(errors, (shares / longest) ** local.model.stages / 20)
-    worst = errors.max()
-    if not np.isfinite(worst):
+    order: Any = local.model.stages
+    if local.model.depends_on_time and mesh.shortest < _BRIEF:
+        # Steps this short close in on a jump in the forcing. There the method is of first order,
+        # and a step's end is no better than its inside.
+        brief = gaps(mesh.positions) < _BRIEF
+        errors = errors * np.where(brief, min(100, local.solution.settings.tolerance / 1e-12), 1)
+        order = np.where(brief, 2, order)
+    worst = np.maximum.reduce(errors)
+    if not isfinite(worst):
         raise ConvergenceError("the error estimate is not finite")
-    wanted = np.clip((20 * errors) ** (1 / local.model.stages), 0.5, 8.0)
+    if worst <= 1 and (len(mesh) <= 2 or worst > _WORTH_COARSENING):
+        return mesh, True
+    wanted = np.minimum(np.maximum((20 * errors) ** (1 / order), 0.5), 8.0)
     if worst > 1:
         if attempt < 3:
             return mesh.redistributed(wanted), False
         return mesh.split(np.where(errors > 0.3, np.ceil(wanted), 1).astype(int)), False
-    if wanted.mean() < 0.8 and mesh.demand(wanted).sum() <= 0.8 * len(mesh) and len(mesh) > 2:
+    if wanted.sum() < 0.8 * len(mesh) and mesh.demand(wanted).sum() <= 0.8 * len(mesh):
         return mesh.redistributed(wanted), True
     return mesh, True
 
@@ -167,25 +181,27 @@ def _iterate(
 
 def _solved_quickly(solution: Solution, tolerance: float, rough: bool) -> Linearization | None:
     """The orbit, if the core reaches it by steps that need no damping and no change of scale."""
-    if not QuickNewton.suits(solution):
+    quick = QuickNewton.of(solution, np.zeros(len(solution.theta)))
+    if quick is None:
         return None
     logged = solution.logged
     tops = solution.nodes.max(axis=(0, 1)) * logged
     z = np.concatenate([(solution.nodes - tops).ravel(), np.exp(tops[logged]), [0.0]])
     normal = np.zeros(len(z))
     normal[-1] = 1
-    quick = QuickNewton(solution, np.zeros_like(solution.theta))
     found = quick.solve(z, normal, tolerance, 1.0, contraction=0.9, most=20)
     if found is None or rough and found.errors.max() > _USELESS:
         return None
-    nodes = found.z[: solution.nodes.size].reshape(solution.nodes.shape)
-    nodes[..., logged] += np.log(found.z[nodes.size : -1])
-    local = QuickLinearization(solution.moved(nodes), None, found)
+    local = QuickLinearization(solution, None, None, found)
     scale = local.fitting_scale(1e-6)
     drift = np.abs(np.log(scale / solution.scale)).max()
     if (local.solution.present != solution.present).any() or not drift < 8:
         return None
-    return local if drift < 0.7 else _solved_quickly(replace(local.solution, scale=scale), tolerance, rough)
+    return (
+        local
+        if drift < 0.7
+        else _solved_quickly(replace(local.solution, scale=scale), tolerance, rough)
+    )
 
 
 def _newton_step(solution: Solution) -> tuple[Linearization, Array]:

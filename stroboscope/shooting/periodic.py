@@ -46,7 +46,9 @@ class PeriodicLinearization(Linearization):
     @cached_property
     def _inputs(self) -> Inputs:  # type: ignore[override]
         solution, nodes = self.solution, self.solution.nodes
-        return Inputs(self.mesh.clock @ solution.base, solution.theta, nodes[:, 1:], self._past(nodes))
+        return Inputs(
+            self.mesh.clock @ solution.base, solution.theta, nodes[:, 1:], self._past(nodes)
+        )
 
     @cached_property
     def _flags(self) -> Flags:  # type: ignore[override]
@@ -150,10 +152,12 @@ class PeriodicLinearization(Linearization):
     def _mode_errors(self) -> Array:
         return unresolved_modes(self.method, self._free_block[:, self.model.stages // 2, :, 0])
 
-    def _hidden_kinks(self) -> Any:
+    @property
+    def _may_hide_kinks(self) -> bool:
         """A state that is zero shows no kink, but the coefficients that decide its fate do."""
-        if not self.model.depends_on_time or self.solution.present.all() or not self._is_close:
-            return 0.0
+        return self.model.depends_on_time and 0 in self.solution.sizes and self._is_close
+
+    def _hidden_kinks(self) -> Array:
         steps = len(self.mesh)
         values = self._jacobians[:, :-1].reshape(steps, self.model.stages, -1)
         before = values[np.arange(steps) - 1, -1] * self.mesh.stretch[:, None]

@@ -1,6 +1,7 @@
 """Evaluations of a model at seeded states, times and parameter values."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,24 +26,32 @@ class Probes:
         self, model: Model, theta: Array, typical: Array | None, ranges: Sequence[Range]
     ) -> None:
         self.model = model
-        self._outputs: dict[bytes, Array] = {}
+        self._outputs: dict[tuple[bytes, float, float], Array] = {}
         random = np.random.default_rng(0)
-        placed = [_placed(model, values, random) for values in _thetas(theta, ranges)]
-        self._clock, self.jumps, self.periods, self.thetas = map(np.concatenate, zip(*placed))
+        placed = [
+            probe for values in _thetas(theta, ranges) for probe in _placed(model, values, random)
+        ]
+        self._clock, self.jumps, self.periods, self.thetas = map(np.array, zip(*placed))
+        shares = random.random((2, len(placed))) * 0.09
+        self._clock[:, 0] += (0.01 + shares[0]) * self._clock[:, 1]
+        self._clock[:, 1] *= 0.8 + shares[1]
         centre = np.full(model.size, 0.5 / model.size) if typical is None else typical
         centre = np.where(centre == 0, 0.01 * np.abs(centre).max() or 0.5, centre)
         count = len(self.jumps)
-        spread = random.uniform(0.3, 1.0, (count, model.stages, 1 + len(model.delays), model.size))
-        self.states = centre * spread * np.resize(_MAGNITUDES, count)[:, None, None, None]
+        spread = 0.3 + 0.7 * random.random((count, model.stages, 1 + len(model.delays), model.size))
+        self.states = (
+            centre * spread * _MAGNITUDES.take(range(count), mode="wrap")[:, None, None, None]
+        )
 
     def output(self, zero: Array | None = None, tiny: float = 0.0, shift: float = 0.0) -> Array:
         """The kernel's output, with the states `zero` set to `tiny` and times `shift` periods later."""
         zero = np.zeros(self.model.size, dtype=bool) if zero is None else zero
-        key = zero.tobytes() + np.array([tiny, shift]).tobytes()
+        key = zero.tobytes(), tiny, shift
         if key in self._outputs:
             return self._outputs[key]
         states = np.where(zero, tiny, self.states)
-        clock = self._clock + shift * np.outer(self.periods, [1, 0, 0])
+        clock = self._clock.copy()
+        clock[:, 0] += shift * self.periods
         inputs = Inputs(clock, self.thetas, states[:, :, 0], states[:, :, 1:])
         output = self.model.kernel.first(inputs, Flags(self.jumps, 0.0, False))
         if not tiny and not shift:
@@ -64,25 +73,22 @@ def _thetas(theta: Array, ranges: Sequence[Range]) -> list[Array]:
     return [*thetas, inside] if ranges else thetas
 
 
-def _placed(model: Model, theta: Array, random: np.random.Generator) -> tuple[Array, ...]:
-    """The clock, pulse, period and theta of the probes at one theta.
+def _placed(model: Model, theta: Array, random: np.random.Generator) -> list[tuple[Any, ...]]:
+    """The probes at one theta: the clock of the stretch that each lies in, its pulse, period and theta.
 
     A few span the period. Then each piece gets its own, since a term may act in one short season
     alone; where that would be dear, each kind of pulse does, and a sample of the pieces.
     """
     schedule, base = Schedule.at(model, theta), model.times(theta)[0]
-    edges, period, count = schedule.edges @ base, base[PERIOD], len(schedule.jumps)
-    kinds = np.unique(schedule.jumps, return_index=True)[1][::-1]
-    sample = random.permutation(count)[: max(4, 4000 // model.size**2)]
-    single = np.union1d(kinds, sample) if count > 1 else sample[:0]
-    pieces = np.concatenate([np.resize(kinds, len(_MAGNITUDES)), single])
-    start = np.append(np.zeros(len(_MAGNITUDES)), edges[single])
-    length = np.append(np.full(len(_MAGNITUDES), period), np.diff(edges)[single])
-    shares = random.uniform([0.01, 0.8], [0.1, 0.89], (len(pieces), 2))
-    clock = [start + shares[:, 0] * length, shares[:, 1] * length, schedule.told[pieces] @ base]
-    return (
-        np.column_stack(clock),
-        schedule.jumps[pieces],
-        np.full(len(pieces), period),
-        np.tile(theta, (len(pieces), 1)),
+    edges, told = schedule.edges.dot(base).tolist(), schedule.told.dot(base).tolist()
+    jumps, period = schedule.jumps.tolist(), base[PERIOD]
+    kinds = list(
+        {
+            jump: piece for piece, jump in sorted(enumerate(jumps), key=lambda each: -each[1])
+        }.values()
     )
+    stretches = [(0.0, period, kinds[k % len(kinds)]) for k in range(len(_MAGNITUDES))]
+    if len(jumps) > 1:
+        sample = random.permutation(len(jumps))[: max(4, 4000 // model.size**2)].tolist()
+        stretches += [(edges[k], edges[k + 1] - edges[k], k) for k in sorted({*kinds, *sample})]
+    return [((start, length, told[k]), jumps[k], period, theta) for start, length, k in stretches]

@@ -18,10 +18,11 @@ import numpy as np
 from .. import native
 from ..inputs import Array
 from ..radau import radau
-from .floquet import SAFE_GROWTH, product_exponents
-from .multiple_shooting import NEGLIGIBLE, ShootingLinearization, allowances
+from .floquet import SAFE_GROWTH, eigenvalues, logarithms
+from .multiple_shooting import ShootingLinearization
 from .periodic import MARGIN
 from .solution import Solution
+from .step_errors import NEGLIGIBLE, allowances
 
 
 class _Layout(NamedTuple):
@@ -41,46 +42,83 @@ class _Layout(NamedTuple):
     clock: Array
 
 
+class _Equations(NamedTuple):
+    tapes: Any
+    tables: tuple[Array, ...]
+    formulas: Any  # a tape, or None if they stand still and are among the constants
+    constant_times: Array
+    named_times: Array
+
+
 class Found(NamedTuple):
     """A solution with its tangent, and what the last iteration saw of it."""
 
     z: Array
     tangent: Array
+    nodes: Array  # as in a `Solution`
+    presence: Array  # (nodes, n): each node's share of its state's mean square, or of the period
     output: Array  # the kernel's
     monodromy: Array  # of the free states, scaled
-    errors: Array  # each step's, in its states and tangents, over what is allowed
+    errors: Array  # each step's, for the free states, over what is allowed
+    base: Array
+    sizes: list[float]
     held: int  # the number of totals
-    doubtful: bool  # whether a step may be too long for one of its modes
 
 
 class QuickNewton:
     """Solves on the mesh and in the coordinates of `template`, with theta free along `direction`."""
 
-    def __init__(self, template: Solution, direction: Array) -> None:
-        model, mesh, method = template.model, template.mesh, radau(template.model.stages)
+    def __init__(self, template: Solution, direction: Array, equations: _Equations) -> None:
+        model, mesh, self._equations = template.model, template.mesh, equations
         assert mesh is not None
-        self._equations = (
-            model.kernel.tapes, model.formula_tape, model.constant_times, model.named_times,
-            method.nodes, method.matrix, method.weights, method.derivative, method.tail,
-        )  # fmt: skip
         layout = _Layout(
             template.scale, template.logged, template.zero, template.relative, template.totals,
             template.structure.conserved, template.theta, direction,
             mesh.jumps, template.shares, mesh.stretch, mesh.clock,
         )  # fmt: skip
-        self._layout = tuple(np.ascontiguousarray(part, dtype=float) for part in layout)
-        self._constants = MARGIN, SAFE_GROWTH, *allowances(template.settings.tolerance), exp(NEGLIGIBLE)
-        free = model.size - np.count_nonzero(template.zero)
-        self._shapes = (*template.nodes.shape, model.size + 2), (free, free), len(mesh)
+        self._layout = tuple([np.ascontiguousarray(part, dtype=float) for part in layout])
+        self._constants = (
+            MARGIN,
+            SAFE_GROWTH,
+            *allowances(template.settings.tolerance),
+            exp(NEGLIGIBLE),
+        )
+        steps, count, size = nodes = template.nodes.shape
+        free = size - np.count_nonzero(template.zero)
+        self._shapes = (
+            nodes,
+            (steps * count, size),
+            (*nodes, size + 2),
+            (free, free),
+            steps,
+            len(model.constant_times),
+        )
 
-    @staticmethod
-    def suits(solution: Solution) -> bool:
-        model = solution.model
-        ordinary = solution.mesh is not None and not model.delays
-        return ordinary and model.kernel.tapes is not None and model.formula_tape is not None
+    @classmethod
+    def of(cls, template: Solution, direction: Array) -> QuickNewton | None:
+        """`None` if such orbits need the general way."""
+        model, formulas = template.model, None
+        if template.mesh is None or model.delays or model.kernel.first_order.tapes is None:
+            return None
+        if model.moves_a_formula(direction):
+            constants, formulas = model.constant_times, model.formula_tape
+            if formulas is None:
+                return None
+        else:
+            constants = template.base - model.named_times.dot(template.theta)
+        tapes, tables = model.kernel.first_order.tapes, radau(model.stages).tables
+        return cls(
+            template, direction, _Equations(tapes, tables, formulas, constants, model.named_times)
+        )
 
     def solve(
-        self, z: Array, normal: Array, enough: float, span: float, contraction: float = 0.5, most: int = 10
+        self,
+        z: Array,
+        normal: Array,
+        enough: float,
+        span: float,
+        contraction: float = 0.5,
+        most: int = 10,
     ) -> Found | None:
         """Newton's method from `z`, at right angles to `normal`, until a step is as short as `enough`.
 
@@ -88,18 +126,21 @@ class QuickNewton:
         than `contraction` times the one before.
         """
         arrays = z.copy(), np.empty(len(z)), *map(np.empty, self._shapes)
-        limits = enough, contraction, most, span
+        limits = enough, contraction, span, most
         verdict = native.core.solve_orbit(
-            self._equations, self._layout, self._constants, limits, arrays[0], normal, *arrays[1:]
+            self._equations, self._layout, self._constants, limits, normal, arrays
         )
-        return verdict and Found(*arrays, *verdict)
+        return verdict and Found._make(arrays + verdict)
 
 
 class QuickLinearization(ShootingLinearization):
     """The linearisation at an orbit that the core has solved, with what it found on the way."""
 
-    def __init__(self, solution: Solution, direction: Array | None, found: Found) -> None:
-        self._found = found
+    def __init__(
+        self, template: Solution, theta: Array | None, direction: Array | None, found: Found
+    ) -> None:
+        solution = template.moved(found.nodes, theta)
+        self._found, solution.base, solution.sizes = found, found.base, found.sizes
         super().__init__(solution, direction)
 
     def _evaluate(self) -> None:
@@ -119,8 +160,7 @@ class QuickLinearization(ShootingLinearization):
 
     @cached_property
     def _free_exponents(self) -> Array:
-        return self._without_held(product_exponents(self._found.monodromy[None]))
+        return self._without_held(logarithms(eigenvalues(self._found.monodromy)))
 
-    def _free_errors(self) -> Any:
-        errors = self._found.errors
-        return np.maximum(errors, self._mode_errors()) if self._found.doubtful else errors
+    def _free_errors(self) -> Array:
+        return self._found.errors

@@ -7,6 +7,7 @@ the time and its exact derivatives at any parameter values.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import ceil, isfinite
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .model import PERIOD, Event, Model, Term
 
 # Times closer than this share of the period are one instant.
 INSTANT = 1e-12
+# An event as its share of the period, in (0, 1], its pulse, and the coefficients of its time.
+_Occurrence = tuple[float, int, list[float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +39,18 @@ class Schedule:
     def at(cls, model: Model, theta: Array) -> Schedule:
         """The schedule at these parameter values, which are checked on the way."""
         base = checked_times(model, theta)
-        period = base[PERIOD]
-        whole = row(Term(PERIOD, 1.0), len(base))
-        rows, jumps = [np.zeros((0, len(base)))], [np.zeros(0, dtype=int)]
-        for event in model.events:
-            count = repeats(event, base)
-            rows.append(row(event.at, len(base)) + np.outer(np.arange(count) / count, whole))
-            jumps.append(np.full(count, event.jump))
-        edges, kinds = np.concatenate(rows), np.concatenate(jumps)
-        if len(kinds) > MAX_PULSES:
-            raise ModelError(f"A period can hold {MAX_PULSES} pulses, not {len(kinds)}.")
-        edges -= np.outer(np.ceil(edges @ base / period - INSTANT) - 1, whole)
-        order = _order(edges @ base / period)
-        edges, kinds = edges[order], kinds[order]
-        told = edges - np.outer(edges @ base / period > 1 - INSTANT, whole)
-        # A switch that stands at the time of the event before it adds nothing.
-        needed = (kinds > 0) | np.diff(edges, axis=0, prepend=0.0).any(axis=1)
-        edges, kinds, told = edges[needed], kinds[needed], told[needed]
-        if not len(kinds) or (edges[-1] != whole).any():
-            edges, told = np.vstack([edges, whole]), np.vstack([told, whole])
-            kinds = np.append(kinds, 0)
-        return cls(np.vstack([0 * whole, edges]), kinds, told)
+        period = [0.0] * len(base)
+        period[PERIOD] = 1.0
+        edges, jumps, told = [[0.0] * len(base)], [], []
+        for phase, jump, edge in _in_order(_occurrences(model, base.tolist())):
+            # A switch that stands at the time of the event before it adds nothing.
+            if jump or edge != edges[-1]:
+                edges.append(edge)
+                jumps.append(jump)
+                told.append([a - b for a, b in zip(edge, period)] if phase > 1 - INSTANT else edge)
+        if edges[-1] != period:
+            edges, jumps, told = [*edges, period], [*jumps, 0], [*told, period]
+        return cls(np.array(edges), np.array(jumps), np.array(told))
 
     def same_as(self, other: Schedule) -> bool:
         """Whether both list the same events in the same order."""
@@ -82,14 +76,14 @@ def checked_times(model: Model, theta: Array) -> Array:
         problem = f"A delay must be finite and not negative, but the delays are {delays}"
     elif not model.autonomous and max(delays, default=0) > MAX_DELAY_PERIODS * base[PERIOD]:
         problem = f"A delay can span {MAX_DELAY_PERIODS} periods, but the delays are {delays}"
-    elif not np.isfinite(base).all():
+    elif not all(map(isfinite, base.tolist())):
         problem = "The time of a pulse or a switch is not finite"
     else:
         return base
     raise ModelError(f"{problem} at {described(model, theta)}. Change these values or the range.")
 
 
-def repeats(event: Event, base: Array) -> int:
+def repeats(event: Event, base: Array | list[float]) -> int:
     """How often an event comes in one period."""
     if event.every is None:
         return 1
@@ -109,8 +103,8 @@ def repeats(event: Event, base: Array) -> int:
 
 def require_continuous(model: Model, theta: Array, index: int) -> None:
     """Refuse a parameter whose least change would alter the number of pulses in a period."""
-    base, rates = model.times(theta, model.unit(index))
     for column in {event.every.column for event in model.events if event.every is not None}:
+        base, rates = model.times(theta, model.unit(index))
         stretch, period_stretch = rates[column] / base[column], rates[PERIOD] / base[PERIOD]
         if abs(stretch - period_stretch) > 1e-9 * abs(stretch + period_stretch):
             raise ModelError(
@@ -126,8 +120,26 @@ def described(model: Model, theta: Array) -> str:
     return ", ".join(values[:20]) or "the given values"
 
 
-def _order(phases: Array) -> Array:
+def _occurrences(model: Model, base: list[float]) -> list[_Occurrence]:
+    counts = [repeats(event, base) for event in model.events]
+    if sum(counts) > MAX_PULSES:
+        raise ModelError(f"A period can hold {MAX_PULSES} pulses, not {sum(counts)}.")
+    found = []
+    for (jump, (column, factor), _), count in zip(model.events, counts):
+        for k in range(count):
+            phase = base[column] * factor / base[PERIOD] + k / count
+            laps = ceil(phase - INSTANT) - 1
+            edge = [0.0] * len(base)
+            edge[column] = factor
+            edge[PERIOD] = edge[PERIOD] + k / count - laps
+            found.append((phase - laps, jump, edge))
+    return found
+
+
+def _in_order(occurrences: list[_Occurrence]) -> list[_Occurrence]:
     """By time, and as listed within one instant."""
-    by_time = np.argsort(phases, kind="stable")
-    instant = np.cumsum(np.diff(phases[by_time], prepend=-1.0) > INSTANT)
-    return by_time[np.lexsort((by_time, instant))]
+    places, instant, last = [], 0, -1.0
+    for phase, listed in sorted((each[0], k) for k, each in enumerate(occurrences)):
+        instant, last = instant + (phase - last > INSTANT), phase
+        places.append((instant, listed))
+    return [occurrences[listed] for _, listed in sorted(places)]

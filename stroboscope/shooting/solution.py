@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .. import radau
 from ..inputs import Array
 from ..results.profile import Profile, from_logs
 from ..settings import Settings
-from .mesh import Mesh, Skeleton, mesh_like
+from .mesh import Mesh, Skeleton, gaps, mesh_like
 from .model import Model
 from .structure import Structure
 
@@ -48,8 +49,8 @@ class Solution:
     ) -> Solution:
         """The states `values` at the nodes, in plain coordinates."""
         plain = np.zeros(values.shape[-1], dtype=bool)
-        size = np.abs(values).max(axis=(0, 1))
-        scale = np.where(size > 0, size, size.max() or 1.0)
+        sizes = sizes_of(values)
+        scale = np.array([size or max(sizes) or 1.0 for size in sizes])
         totals = structure.conserved @ values[0, 0]
         return cls(structure, settings, theta, mesh, values, plain, plain, scale, totals)
 
@@ -69,7 +70,7 @@ class Solution:
     @cached_property
     def edges(self) -> Array:
         """The times between steps."""
-        return np.zeros(2) if self.mesh is None else self.mesh.edges @ self.base
+        return np.zeros(2) if self.mesh is None else self.mesh.edges.dot(self.base)
 
     @cached_property
     def places(self) -> Array:
@@ -81,21 +82,27 @@ class Solution:
         """The states themselves at the nodes."""
         return from_logs(self.nodes, self.logged)
 
-    @property
+    @cached_property
+    def sizes(self) -> list[float]:
+        """The largest size of each state's nodes."""
+        return sizes_of(self.nodes)
+
+    @cached_property
     def present(self) -> Array:
         """Which states are not zero all along."""
-        return self.logged | self.nodes.any(axis=(0, 1))
+        return np.logical_or(self.logged, self.sizes)
 
     @property
     def relative(self) -> Array:
         """The positive states in plain coordinates, which need accuracy relative to their size."""
         return self.model.positive & ~(self.logged | self.zero)
 
-    @property
+    @cached_property
     def shares(self) -> Array:
         """Each step's share of a time average in which no step counts for nothing."""
-        edges, places = self.edges, self.places
-        return np.abs(edges[1:] - edges[:-1]) * (0.95 / edges[-1]) + (places[1:] - places[:-1]) * (0.05 / places[-1])
+        return np.abs(gaps(self.edges)) * (0.95 / self.edges[-1]) + gaps(self.places) * (
+            0.05 / self.places[-1]
+        )
 
     @property
     def weights(self) -> Array:
@@ -106,7 +113,7 @@ class Solution:
 
     @property
     def profile(self) -> Profile:
-        pulsed = np.zeros(1, dtype=bool) if self.mesh is None else self.mesh.jumps > 0
+        pulsed = np.zeros(1, dtype=bool) if self.mesh is None else self.mesh.pulsed
         return Profile(np.maximum.accumulate(self.edges), self.nodes, self.logged, pulsed)
 
     @property
@@ -143,9 +150,10 @@ class Solution:
             old, new = self.places, mesh.places(self.base) if places is None else places
         else:
             old, new = self.edges, mesh.edges @ self.base
-        if old is new or np.array_equal(old, new):
+        old_bytes, new_bytes = old.tobytes(), new.tobytes()
+        if old_bytes == new_bytes:
             return field
-        return radau.resample(np.maximum.accumulate(old), field, new, self.model.stages)
+        return _resampler(old_bytes, new_bytes, self.model.stages)(field)
 
     def halved(self) -> Solution:
         """On a mesh twice as fine."""
@@ -201,7 +209,7 @@ class Solution:
 
     def in_coordinates(self, logged: Array, zero: Array) -> Solution:
         """The same states with other ones logged or held at zero."""
-        if np.array_equal(logged, self.logged) and np.array_equal(zero, self.zero):
+        if logged.tolist() == self.logged.tolist() and zero.tolist() == self.zero.tolist():
             return self
         values = self.values
         size = np.abs(values).max(axis=(0, 1))
@@ -242,11 +250,26 @@ class Solution:
             logged |= others & ((self.weights * deep).sum(axis=(0, 1)) > 0.15)
         return logged, zero
 
-    def lowest(self) -> Array:
+    def lowest(self) -> list[float]:
         """The least value of each plain positive state against its scale; infinite for others."""
-        lowest = np.full(self.model.size, np.inf)
-        for state in self.relative.nonzero()[0]:
+        lowest = [np.inf] * self.model.size
+        for state in self.relative.nonzero()[0].tolist():
             values = self.nodes[..., state] / self.scale[state]
             least = values.min()
             lowest[state] = least if least > 0.05 else -radau.largest(-values)
         return lowest
+
+
+def sizes_of(nodes: Array) -> list[float]:
+    """The largest size along the last axis. NumPy is slow to reduce across a short one."""
+    return np.maximum.reduce(
+        np.abs(nodes.reshape(-1, nodes.shape[-1]).T, order="C"), axis=1
+    ).tolist()
+
+
+@lru_cache(maxsize=4)
+def _resampler(old: bytes, new: bytes, stages: int) -> Callable[[Array], Array]:
+    """A change of mesh carries several points and tangents, one after another."""
+    return radau.resampler(
+        np.maximum.accumulate(np.frombuffer(old)), np.frombuffer(new), stages, stages
+    )

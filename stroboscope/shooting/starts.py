@@ -215,7 +215,7 @@ def settle(candidate: Solution, logs: bool = True, hasty: bool = False) -> Linea
         if _drifted(local, attempt):
             failures.append(ConvergenceError("the solutions only drift, or form a whole family"))
             continue
-        if solution.lowest().min() < -1e-9:
+        if min(solution.lowest()) < -1e-9:
             failures.append(ConvergenceError("the orbit there is negative in a positive state"))
             continue
         natural = solution.in_coordinates(*solution.natural_coordinates())

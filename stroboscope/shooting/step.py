@@ -6,11 +6,13 @@ and theta), a change of those, the pulse's number, a margin, and 1 for each logg
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from ..radau import radau
 
@@ -47,7 +49,9 @@ class Step:
 
     def end(self, settings: Any, place: Any, values: Any) -> Any:
         """The state after the step's pulse, from the last stage's values."""
-        unchanged = jnp.concatenate([values[0, :, None], 0 * self._diagonal[:, :1], self._diagonal], axis=1)
+        unchanged = jnp.concatenate(
+            [values[0, :, None], 0 * self._diagonal[:, :1], self._diagonal], axis=1
+        )
         if not self._jumps:
             return unchanged
         fixed, change, number, _, logged = self._parts(settings)
@@ -62,49 +66,37 @@ class Step:
         slopes = jnp.concatenate([drift, jacobian * stretch.ravel()], axis=1)
         size = jnp.where(logged[:, None] > 0, after, 1.0)
         after = _coordinates(after[:, 0], logged) - lift[0]
-        return jnp.where(number > 0, jnp.concatenate([after[:, None], slopes / size], axis=1), unchanged)
+        return jnp.where(
+            number > 0, jnp.concatenate([after[:, None], slopes / size], axis=1), unchanged
+        )
 
-    def first_order(self, row: Any) -> Any:
-        """Every stage and the end, from the settings and the stages' values in one row."""
-        settings, values = row[: self.settings], row[self.settings :].reshape(-1, *self.values)
-        rates = jax.vmap(self.stage, (None, 0, 0))(settings, self.places, values)
-        return jnp.concatenate([rates, self.end(settings, 1.0, values[-1])[None]])
+    def stage_value(self, settings: Any, place: Any, values: Any) -> Any:
+        """The first column of `stage` alone, for JAX to differentiate further."""
+        fixed, _, _, margin, logged = self._parts(settings)
+        values += lax.stop_gradient(_lift(values, logged))
+        rate = self._rate(_time(fixed, place, margin), _states(values, logged)[0], fixed[3:])
+        # No division, whose derivatives square a tiny state.
+        return fixed[1] * rate * jnp.exp(-logged * values[0])
 
-    def higher_order(self, rows: Any) -> Any:
-        """The mixed derivative at the first of `rows`, along the changes in the others."""
-        _, _, number, margin, logged = self._parts(rows[0])
-
-        def smooth_parts(row: Any) -> tuple[Any, Any]:
-            return row[: self.fixed], row[self.settings :].reshape(-1, *self.values)
-
-        lift = _lift(smooth_parts(rows[0])[1], logged)
-
-        def output(row: Any) -> Any:
-            fixed, values = smooth_parts(row)
-            states, stretch = _states(values + lift, logged)
-            times = _time(fixed, self.places, margin)
-            rates = jax.vmap(self._rate, (0, 0, None))(times, states, fixed[3:])
-            # No division, whose derivatives square a tiny state.
-            rates = fixed[1] * rates * jnp.exp(-logged * (values + lift)[:, 0])
-            if not self._jumps:
-                return jnp.concatenate([rates, values[-1:, 0]])
-            after = self._pulse(number, fixed[2], states[-1, 0], fixed[3:])
-            size = jax.lax.stop_gradient(stretch[-1, 0])
-            end = jnp.where(number > 0, _coordinates(after * (1 / size), logged), values[-1, 0])
-            return jnp.concatenate([rates, end[None]])
-
-        def along(function: Callable[[Any], Any], direction: Any) -> Callable[[Any], Any]:
-            return lambda row: jax.jvp(function, (row,), (direction,))[1]
-
-        derivative: Callable[[Any], Any] = output
-        for direction in rows[1:]:
-            derivative = along(derivative, direction)
-        return derivative(rows[0])
+    def end_value(self, settings: Any, place: Any, values: Any) -> Any:
+        """The same for `end`, up to a constant."""
+        if not self._jumps:
+            return values[0]
+        fixed, _, number, _, logged = self._parts(settings)
+        states, stretch = _states(values + lax.stop_gradient(_lift(values, logged)), logged)
+        after = self._pulse(number, fixed[2], states[0], fixed[3:])
+        after = _coordinates(after * (1 / lax.stop_gradient(stretch[0])), logged)
+        return jnp.where(number > 0, after, values[0])
 
     def _parts(self, settings: Any) -> tuple[Any, ...]:
-        flags = 2 * self.fixed
-        fixed, change = settings[: self.fixed], settings[self.fixed : flags]
-        return fixed, change, settings[flags], settings[flags + 1], settings[flags + 2 : self.settings]
+        flags = lax.stop_gradient(settings[2 * self.fixed :])
+        return (
+            settings[: self.fixed],
+            settings[self.fixed : 2 * self.fixed],
+            flags[0],
+            flags[1],
+            flags[2:],
+        )
 
     def _rate(self, t: Any, states: Any, theta: Any) -> Any:
         return self._flow(t, states[0], states[1:], theta)
@@ -114,6 +106,20 @@ class Step:
         for candidate, jump in enumerate(self._jumps, 1):
             after = jnp.where(number == candidate, jump(t, state, theta), after)
         return after
+
+
+def mixed_derivative(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The derivative of `function` at the first of stacked settings and values, along the others."""
+
+    def derivative(settings: Any, place: Any, values: Any) -> Any:
+        def along(lower: Callable[..., Any], direction: tuple[Any, Any]) -> Callable[..., Any]:
+            return lambda *at: jax.jvp(lower, at, direction)[1]
+
+        directions = zip(settings[1:], values[1:])
+        highest = reduce(along, directions, lambda at, where: function(at, place, where))
+        return highest(settings[0], values[0])
+
+    return derivative
 
 
 def _expanded(function: Callable[..., Any], at: Any, change: Any, states: Any) -> tuple[Any, ...]:

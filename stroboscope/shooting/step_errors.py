@@ -4,9 +4,20 @@ import numpy as np
 
 from ..inputs import Array
 from ..radau import Radau
+from .floquet import eigenvalues
 
 # A step may span this many radians, or e-foldings, of a mode that it does not damp out.
 _MODE_SPAN = 6.0
+# Multipliers below exp(-20) need no relative accuracy.
+NEGLIGIBLE = -20.0
+
+
+def allowances(tolerance: float) -> tuple[float, float]:
+    """The error estimates that a step may have in its states, and in its tangents.
+
+    A step's end is far more accurate than its inside: the error there is the estimate squared.
+    """
+    return 30 * tolerance, 0.1 * tolerance**0.5
 
 
 def state_errors(method: Radau, nodes: Array, scale: Array) -> Array:
@@ -63,7 +74,7 @@ def unresolved_modes(method: Radau, jacobians: Array) -> Array:
     ratios = np.zeros(len(jacobians))
     suspect = np.abs(jacobians).sum(axis=-1).max(axis=-1, initial=0.0) > _MODE_SPAN
     if suspect.any():
-        modes = np.linalg.eigvals(jacobians[suspect])
+        modes = eigenvalues(jacobians[suspect])
         spans = np.where(modes.real > -2 * _MODE_SPAN, np.abs(modes), 0.0).max(axis=1)
         damped = modes.real.max(axis=1, initial=-np.inf, where=np.abs(modes) > _MODE_SPAN)
         rings = np.abs(modes.imag).max(axis=1) > _MODE_SPAN / 2

@@ -51,8 +51,11 @@ class Structure:
     @cached_property
     def conserved(self) -> Array:
         probes = self._probes
+        inside = kept_totals(probes, probes.at(probes.thetas[-1]))
+        if not len(inside) or not self._ranges:
+            return inside
         totals = kept_totals(probes, np.ones(len(probes.jumps), dtype=bool))
-        if self._ranges and len(kept_totals(probes, probes.at(probes.thetas[-1]))) > len(totals):
+        if len(inside) > len(totals):
             raise ModelError(
                 "The model conserves a total whose weights change with the continuation "
                 "parameter. Make that total a parameter, and eliminate one state with it."

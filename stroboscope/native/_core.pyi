@@ -1,0 +1,41 @@
+"""What `module.c` offers. Arrays are contiguous floats, and results are written into the last ones."""
+
+from typing import Any
+
+from ..inputs import Array
+
+def operations() -> list[str]:
+    """The names of a tape's operations, by number."""
+
+def run_steps(tapes: Any, values: int, settings: Array, stages: Array, output: Array) -> None:
+    """The kernel on each step. `values` is the number of inputs that each stage has."""
+
+def eigenvalues(matrices: Array, size: int, pairs: Array) -> bool:
+    """Real and imaginary parts in turn. False if a matrix is not finite, or too hard."""
+
+def solve_stages(tables: Any, jacobians: Array, size: int, count: int, sides: Array) -> None:
+    """Solve each step's stage equations in place, for `sides` of shape (steps, s + 1, size, count)."""
+
+def follow_tangents(
+    tables: Any, jacobians: Array, size: int, allowance: float, monodromy: Array, errors: Array
+) -> float:
+    """The product of the steps' Jacobians, and each step's error ratio. Returns the largest growth."""
+
+def march_steps(
+    tapes: Any,
+    tables: Any,
+    size: int,
+    allowed: float,
+    settings: Array,
+    recent: Array,
+    rates: Array,
+    nodes: Array,
+    ends: Array,
+    errors: Array,
+) -> None:
+    """One implicit step of each run; see `march.h`."""
+
+def solve_orbit(
+    equations: Any, layout: Any, constants: Any, limits: Any, normal: Array, arrays: Any
+) -> tuple[list[float], int] | None:
+    """Newton's method on one mesh; see `shooting/quick.py`. `None` if it declines."""

@@ -1,0 +1,138 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "steps.h"
+
+#define MODE_SPAN 6.0
+
+size_t stage_system_size(const Method *method, size_t size, size_t sides) {
+    return method->stages * size * (PADDED(method->stages * size) + PADDED(sides));
+}
+
+HOT void solve_stages(const Method *method, size_t size, const double *jacobians, size_t sides,
+                      double *right, double *system) {
+    size_t s = method->stages, unknowns = s * size, padded = PADDED(unknowns),
+           width = padded + PADDED(sides);
+    double slopes[MOST_STATES][PADDED(MOST_STAGES * MOST_STATES)],
+        weights[PADDED(MOST_STAGES * MOST_STATES)];
+    memset(system, 0, unknowns * width * sizeof(double));
+    for (size_t j = 0; j < s; j++)
+        for (size_t a = 0; a < size; a++)
+            for (size_t b = 0; b < size; b++) slopes[a][j * size + b] = *jacobians++;
+    for (size_t i = 0, equation = 0; i < s; i++) {
+        for (size_t b = 0; b < size; b++)
+            for (size_t j = 0; j < s; j++) weights[j * size + b] = -method->matrix[i * s + j];
+        for (size_t a = 0; a < size; a++, equation++) {
+            double *row = system + equation * width;
+            for (size_t k = 0; k < unknowns; k++) row[k] = weights[k] * slopes[a][k];
+            row[equation] += 1;
+            memcpy(row + padded, right + equation * sides, sides * sizeof(double));
+        }
+    }
+    solve_in_place(system, unknowns, sides);
+    for (size_t k = 0; k < unknowns; k++)
+        memcpy(right + k * sides, system + k * width + padded, sides * sizeof(double));
+}
+
+void *chain_open(Chain *chain) {
+    size_t nodes = chain->steps * (chain->method->stages + 1), block = chain->size * chain->columns;
+    size_t entries = nodes * chain->size * chain->size;
+    size_t system = stage_system_size(chain->method, chain->size, chain->columns);
+    chain->jacobians =
+        malloc((entries + (nodes + chain->steps) * block + system + 4) * sizeof(double));
+    if (!chain->jacobians) return NULL;
+    chain->local = chain->jacobians + entries;
+    chain->links = chain->local + nodes * block;
+    chain->system = aligned(chain->links + chain->steps * block);
+    return chain->jacobians;
+}
+
+double chain_advance(Chain *chain, size_t step, const double *forcings, double *product) {
+    size_t s = chain->method->stages, m = chain->size, columns = chain->columns,
+           block = m * columns;
+    const double *jacobians = chain->jacobians + step * (s + 1) * m * m;
+    double *local = chain->local + step * (s + 1) * block, *link = chain->links + step * block;
+    memset(local, 0, (s + 1) * block * sizeof(double));
+    for (size_t node = 0; node <= s; node++)
+        for (size_t a = 0; a < m; a++) {
+            double *row = local + (node * m + a) * columns;
+            row[a] = 1;
+            for (size_t c = m; c < columns && node; c++) row[c] = *forcings++;
+        }
+    solve_stages(chain->method, m, jacobians, columns, local + block, chain->system);
+    multiply(jacobians + s * m * m, local + s * block, m, m, columns, link);
+    for (size_t a = 0; a < m; a++)
+        for (size_t c = m; c < columns; c++) link[a * columns + c] += *forcings++;
+
+    double next[MOST_STATES * (MOST_STATES + 2)], growth = 0;
+    multiply(link, product, m, columns, columns, next);
+    memcpy(product, next, block * sizeof(double));
+    for (size_t a = 0; a < m; a++) growth = larger(growth, largest_size(next + a * columns, m, 1));
+    return growth;
+}
+
+double last_slope(const Method *method, const double *nodes, size_t stride) {
+    size_t count = method->stages + 1;
+    return dot(method->derivative + method->stages * count, nodes, count, stride);
+}
+
+double state_error(const Method *method, const double *nodes, size_t stride, double rate,
+                   double stiffness) {
+    size_t count = method->stages + 1;
+    double tail = larger(fabs(dot(method->tail, nodes, count, stride)),
+                         fabs(dot(method->tail + count, nodes, count, stride)));
+    double kink = 2 * fabs(dot(method->derivative, nodes, count, stride) - rate) *
+                  method->nodes[1] / (1 + stiffness);
+    return kink > tail ? kink : tail;
+}
+
+static double tangent_error(const Chain *chain, size_t step, int relative) {
+    size_t m = chain->size, columns = chain->columns, count = chain->method->stages + 1,
+           steps = chain->steps;
+    double lasting[MOST_STATES * MOST_STATES] = {0}, next[MOST_STATES * MOST_STATES];
+    for (size_t a = 0; a < m; a++) lasting[a * m + a] = 1;
+    for (size_t back = steps > 4 ? 4 : steps > 2 ? 2 : steps - 1; back > 0; back--) {
+        const double *link = chain->links + (step + steps - back) % steps * m * columns;
+        for (size_t a = 0; a < m; a++) multiply(link + a * columns, lasting, 1, m, m, next + a * m);
+        memcpy(lasting, next, m * m * sizeof(double));
+    }
+    const double *tangents = chain->local + step * count * m * columns;
+    double worst = 0, size = 0, tails[MOST_STATES];
+    for (size_t b = 0; b < m; b++)
+        size = larger(size, largest_size(tangents + b, count * m, columns));
+    for (size_t term = 0; term < 2; term++)
+        for (size_t a = 0; a < m; a++) {
+            for (size_t b = 0; b < m; b++)
+                tails[b] = dot(chain->method->tail + term * count, tangents + a * columns + b,
+                               count, m * columns);
+            multiply(tails, lasting, 1, m, m, next);
+            worst = larger(worst, largest_size(next, m, 1));
+        }
+    return worst / size / larger(largest_size(lasting, m * m, 1), relative ? 1e-300 : 1);
+}
+
+static double mode_error(const Chain *chain, size_t step) {
+    size_t m = chain->size, s = chain->method->stages;
+    const double *middle = chain->jacobians + (step * (s + 1) + s / 2) * m * m;
+    double norm = 0, span = 0, modes[MOST_STATES][2];
+    for (size_t a = 0; a < m; a++) {
+        double sum = 0;
+        for (size_t b = 0; b < m; b++) sum += fabs(middle[a * m + b]);
+        norm = larger(norm, sum);
+    }
+    if (norm <= MODE_SPAN) return 0;
+    if (!eigenvalues(middle, m, modes)) return NAN;
+    int matters = 0;
+    for (size_t k = 0; k < m; k++) {
+        double size = sqrt(dot(modes[k], modes[k], 2, 1));
+        if (modes[k][0] > -2 * MODE_SPAN) span = larger(span, size);
+        matters |= (modes[k][0] > 0 && size > MODE_SPAN) || fabs(modes[k][1]) > MODE_SPAN / 2;
+    }
+    return matters ? pow(fmin(span / MODE_SPAN, 1e6), (double)s) : 0;
+}
+
+double chain_error(const Chain *chain, size_t step, double allowance, int relative) {
+    return chain->size
+               ? larger(tangent_error(chain, step, relative) / allowance, mode_error(chain, step))
+               : 0;
+}
