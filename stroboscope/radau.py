@@ -3,13 +3,13 @@
 A step of `s` stages holds `s + 1` nodes: its start, then the stages, the last of which is its end.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from . import native
 from .inputs import Array
 
 
@@ -29,7 +29,7 @@ class Radau:
     @cached_property
     def tables(self) -> tuple[Array, ...]:
         """What the C core needs of the method."""
-        parts = self.nodes, self.matrix, self.weights, self.derivative, self.tail
+        parts = self.nodes, self.matrix, self.weights, self.derivative, self.tail, self.barycentric
         return tuple(map(np.ascontiguousarray, parts))
 
     def basis(self, where: Array) -> Array:
@@ -82,22 +82,19 @@ def evaluate(nodes: Array, step: Array, place: Array) -> Array:
     return (basis[..., None, :] @ nodes[step])[..., 0, :]
 
 
-def resampler(
-    edges: Array, new_edges: Array, stages: int, new_stages: int
-) -> Callable[[Array], Array]:
-    """The map from a piecewise polynomial to the nodes of other steps, each on its own side of a jump."""
-    lengths = (new_edges[1:] - new_edges[:-1])[:, None]
-    places = radau(new_stages).nodes
+def resample(edges: Array, nodes: Array, new_edges: Array, stages: int) -> Array:
+    """The same piecewise polynomial at the nodes of other steps, each on its own side of a jump."""
+    if native.core is not None and nodes.shape[1] == stages + 1 and nodes.dtype == float:
+        resampled = np.empty((len(new_edges) - 1, *nodes.shape[1:]))
+        native.core.resample(
+            radau(stages).tables, *map(np.ascontiguousarray, (edges, nodes, new_edges)), resampled
+        )
+        return resampled
+    lengths = np.diff(new_edges)[:, None]
+    places = radau(stages).nodes
     where = new_edges[:-1, None] + lengths * places
     probe = where + np.minimum(np.abs(lengths) / 2, 1e-12 * edges[-1]) * (1 - 2 * places)
-    step, place = locate(edges, where, probe)
-    basis = radau(stages).basis(place)[..., None, :]
-    return lambda nodes: (basis @ nodes.take(step, axis=0))[..., 0, :]
-
-
-def resample(edges: Array, nodes: Array, new_edges: Array, stages: int) -> Array:
-    """`nodes` on other steps, which have this many stages."""
-    return resampler(edges, new_edges, nodes.shape[1] - 1, stages)(nodes)
+    return evaluate(nodes, *locate(edges, where, probe))
 
 
 def largest(values: Array) -> float:

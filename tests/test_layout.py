@@ -10,20 +10,19 @@ import pytest
 import stroboscope
 
 PACKAGE = Path(stroboscope.__file__).parent
-BASE = {"errors", "inputs", "settings", "radau", "roots", "version"}
+BASE = {"errors", "inputs", "native", "settings", "radau", "roots", "version"}
 ALLOWED = {
     **dict.fromkeys(BASE, set()),
     "results": set(),
     "plots": {"results"},
     "storage": {"results"},
-    "native": set(),
-    "shooting": {"results", "native"},
+    "shooting": {"results"},
     "models": {"shooting"},
     "continuation": {"results", "shooting"},
     "api": {"results", "storage", "shooting", "continuation"},
     "compilation_cache": {"storage"},
 }
-ENGINE = {"problem", "corrector", "arclength", "location", "dips", "interpolation"}
+ENGINE = {"problem", "corrector", "arclength", "location", "dips", "interpolation", "vectors"}
 
 
 def imports(path):

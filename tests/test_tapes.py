@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
-from jax.scipy import special
 from pytest import approx
 from support import close, flow
 
@@ -23,7 +22,7 @@ RECORDED = {
     "exponentials": lambda t, x: jnp.exp2(x) + jnp.expm1(x) * jnp.log1p(x * x) + jnp.log10(t),
     "circle": lambda t, x: jnp.tan(x) + jnp.arcsin(x) * jnp.arccos(x) + jnp.arctan2(x, t),
     "hyperbola": lambda t, x: jnp.sinh(x) + jnp.cosh(t * x) * jnp.tanh(x) + jnp.arctan(x),
-    "steps": lambda t, x: jax.nn.sigmoid(x) + special.erf(x) * special.erfc(t) + jax.nn.relu(x),
+    "steps": lambda t, x: jax.nn.sigmoid(x) + jax.nn.relu(x),
     "custom rules": lambda t, x: jax.nn.softplus(x) + jax.nn.softmax(x),
     "choices": lambda t, x: jnp.where((x > 0) & ~(x >= t) | (x == 2), x, jnp.maximum(x, -t) ** 2),
     "clips": lambda t, x: jnp.clip(x, -0.3, t / 4) + jnp.sign(x) + lax.clamp(-0.2, x, 0.2),
@@ -37,6 +36,13 @@ RECORDED = {
     "moves": lambda t, x: jnp.roll(x, 1) * x[np.array([2, 0, 0])] + jnp.pad(x[::2], (1, 0)),
     "updates": lambda t, x: x.at[0].set(t).at[np.array([1, 1])].add(x[:2] ** 2),
     "scalings": lambda t, x: x.at[0].multiply(1 - t).at[1:].multiply(x[0]),
+    "truth tables": lambda t, x: x * ((CONTACTS > 0) @ (x > 0)) + (x < 0).any() * (x < t).all(),
+    "guards": lambda t, x: x * jnp.nan_to_num(np.arange(3.0) * jnp.floor(t) / jnp.floor(t), nan=7),
+    "windows": lambda t, x: lax.dynamic_update_slice(x, t * lax.dynamic_slice(x, [1], [2]), [0]),
+    "rows": lambda t, x: jnp.outer(x, x)[np.array([2, 0]), 1:].sum() * jnp.round(4 * x),
+    "gradients": lambda t, x: jax.grad(
+        lambda y: (y[np.array([0, 0, 2])] * y[1]).sum() + y[::2] @ y[1:]
+    )(x),
     "stacks": lambda t, x: jnp.stack([*x][::-1]) * jnp.concatenate(jnp.split(x, [1])[::-1]),
     "tables": lambda t, x: jnp.diag(x)[1] + jnp.arange(3) * jnp.tile(x[:1], 3) + jnp.eye(3)[0],
 }
@@ -70,6 +76,9 @@ def test_values_and_derivatives_are_those_of_jax(name):
         lambda x: lax.while_loop(lambda y: y[0] > 1, lambda y: y - 1, jnp.ceil(x) + 2),
         lambda x: jnp.interp(x, jnp.arange(4.0), jnp.ones(4)),
         lambda x: jnp.ones(3)[x.astype(int)],
+        lambda x: jnp.polyval(jnp.array([1.0, -1.0, 1.0]), x * 0),
+        lambda x: jnp.bitwise_or.reduce(jnp.array([1, 2]) + 0 * x.astype(int)) / 3,
+        lambda x: (jax.debug.callback(lambda _: None, x), 1.0)[1],
         lambda x: jnp.abs(jnp.exp(1j * x)),
     ],
 )

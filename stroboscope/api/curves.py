@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..continuation.codimension_two import TURN, CurveWatcher
-from ..continuation.corrector import TIGHT, axis, correct
+from ..continuation.corrector import TIGHT, correct
 from ..continuation.curve_problem import CurveProblem
 from ..continuation.following import both_ways
 from ..continuation.interpolation import at_value
 from ..continuation.modes import moving_null_field
 from ..continuation.problem import Event, Point, Rejected
+from ..continuation.vectors import axis
 from ..errors import ConvergenceError, ModelError, warn
 from ..results import Curve, CurvePoint, Source, SpecialPoint
 from ..settings import Settings, chosen

@@ -14,8 +14,9 @@ from ..inputs import Array
 from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
-from .corrector import TIGHT, Arc, axis, correct, length
+from .corrector import TIGHT, Arc, correct
 from .problem import Point, Rejected
+from .vectors import axis, length
 
 _FIRST_STEP = 0.05
 _SHORTEST = 1e-10
@@ -182,9 +183,9 @@ class _Tracer:
         if bound is None:
             predicted, heading = predict.place(step), predict.heading(step)
             # Far from any turn a fixed parameter is as safe, and Newton's method is quicker so.
-            normal, pace = metric * heading, heading.item(-1)
-            if pace * normal.item(-1) > 0.7 * normal.dot(heading):
-                normal = axis(heading, -1, copysign(1, pace))
+            pace = heading.item(-1)
+            straight = abs(pace) * metric.item(-1) ** 0.5 > 0.84 * length(metric, heading)
+            normal = axis(heading, -1, copysign(1, pace)) if straight else metric * heading
             point = correct(problem, predicted, heading, normal)
         else:
             index, value = bound

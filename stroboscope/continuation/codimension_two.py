@@ -13,11 +13,12 @@ from ..inputs import Array
 from ..roots import find_root
 from ..shooting.newton import solve
 from .arclength import Leg
-from .corrector import Arc, axis, length
+from .corrector import Arc
 from .indicators import critical_pair, movement
 from .normal_forms import Reduction
 from .problem import Event, Point, Rejected
 from .threshold import faded
+from .vectors import axis, length
 
 # The cosine of the critical pair's angle at each strong resonance.
 _RESONANCES = {"R1": 1.0, "R2": -1.0, "R3": -0.5, "R4": 0.0}

@@ -9,24 +9,13 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..inputs import Array
 from .problem import Local, Point, Problem, Rejected
+from .vectors import axis, combination, length, products
 
 _MOST_ITERATIONS = 10
 _MOST_REFITS = 25
 # The last Newton step of a point that is reported as exact, and of any other, over the tolerance.
 # The step is still applied, so only the multipliers lag behind by that much.
 TIGHT, LOOSE = 0.1, 100.0
-
-
-def length(metric: Array, vector: Array) -> float:
-    """The length of `vector` in `metric`."""
-    return sqrt((metric * vector).dot(vector))
-
-
-def axis(z: Array, index: int, sign: float = 1.0) -> Array:
-    """The normal that holds entry `index` of z fixed."""
-    normal = np.zeros(len(z))
-    normal[index] = sign
-    return normal
 
 
 def newton(
@@ -111,11 +100,14 @@ class Arc:
         self.metric = self.problem.metric(second.z)
         self.chord = second.z - start.z
         ends = [self.chord] * 2 if straight else [start.tangent, second.tangent]
-        self._terms = np.array([start.z, self.chord, *ends])
-        products = (self._terms[1:] * self.metric).dot(self._terms[1:].T).tolist()
-        chord, leaving, arriving = sqrt(products[0][0]), sqrt(products[1][1]), sqrt(products[2][2])
-        leaving, self.tangent_length = leaving or 1.0, arriving or 1.0
-        cosine = products[1][2] / leaving / self.tangent_length if arriving else 1.0
+        self._terms = start.z, self.chord, *ends
+        chord, _, _, leaving, both, arriving = products(self.metric, self._terms[1:])
+        chord, leaving, self.tangent_length = (
+            sqrt(chord),
+            sqrt(leaving) or 1.0,
+            sqrt(arriving) or 1.0,
+        )
+        cosine = both / leaving / self.tangent_length if arriving else 1.0
         self.angle = 2 * asin(sqrt(min(1.0, max(0.0, (1 - cosine) / 2))))
         self.length = chord * (1 + self.angle**2 / 24)
         self._stretches = self.length / leaving, self.length / self.tangent_length
@@ -123,18 +115,18 @@ class Arc:
 
     def at(self, u: float) -> Array:
         leaving, arriving = self._stretches
-        weights = [1.0, u * u * (3 - 2 * u), leaving * u * (1 - u) ** 2, arriving * u * u * (u - 1)]
-        return np.array(weights).dot(self._terms)
+        weights = (1.0, u * u * (3 - 2 * u), leaving * u * (1 - u) ** 2, arriving * u * u * (u - 1))
+        return combination(weights, self._terms)
 
     def heading(self, u: float) -> Array:
         leaving, arriving = self._stretches
-        weights = [
+        weights = (
             0.0,
             6 * u * (1 - u),
             leaving * (1 - u) * (1 - 3 * u),
             arriving * u * (3 * u - 2),
-        ]
-        return np.array(weights).dot(self._terms)
+        )
+        return combination(weights, self._terms)
 
     def position(self, u: float) -> float:
         return self.first.position + u * (self.second.position - self.first.position)

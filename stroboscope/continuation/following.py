@@ -14,10 +14,11 @@ from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from .arclength import Leg, Watcher, trace
 from .bifurcations import BifurcationWatcher
-from .corrector import TIGHT, axis, correct, length
+from .corrector import TIGHT, correct
 from .indicators import joined
 from .orbit_problem import OrbitProblem
 from .problem import Point, Rejected
+from .vectors import axis, length
 
 Tick = Callable[[], None]
 

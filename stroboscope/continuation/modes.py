@@ -10,7 +10,6 @@ from ..errors import ConvergenceError
 from ..inputs import Array
 from ..shooting.linearization import Linearization
 from ..shooting.newton import better_mesh, linearize
-from ..shooting.solution import Solution
 
 # Exponents this near the critical one belong to the point.
 _CRITICAL = 1e-5
@@ -34,17 +33,18 @@ def critical_exponent(local: Linearization, kind: str) -> tuple[complex, list[in
     return (1j * np.pi if kind == "PD" else 0), blocks
 
 
-def awakened(solution: Solution, states: Array, direction: Array | None = None) -> Linearization:
+def awakened(host: Linearization, states: Array, direction: Array | None = None) -> Linearization:
     """The linearisation in which the zero `states`, and all that they feed, are unknowns again.
 
     Their mode may rise and fall through many orders of magnitude. So the mesh is cut to resolve
     that, and each step gets a scale of its own.
     """
+    solution = host.solution
     woken = solution.structure.feeds(solution.zero)[:, states].any(axis=1)
     solution = solution.in_coordinates(solution.logged, solution.zero & ~woken)
     if solution.mesh is None or solution.model.delays:
         return linearize(solution, direction)
-    fastest = linearize(solution).growth_per_step(states)[1]
+    fastest = host.growth_per_step(states)[1]
     solution = solution.on(solution.mesh.split(np.maximum(np.ceil(fastest / 2), 2).astype(int)))
     for attempt in range(3, 20):
         local = linearize(solution)

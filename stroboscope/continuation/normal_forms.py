@@ -34,7 +34,7 @@ class Reduction:
         self.local, self.invaders, field = self.host, None, None
         if blocks[-1]:
             states = solution.structure.classes(solution.zero)[blocks[-1] - 1]
-            self.local = awakened(solution, states, direction)
+            self.local = awakened(self.host, states, direction)
             field = invading_mode(self.local, states) if kind == "BP" else None
             self.invaders = None if field is None else states
         self.field = null_fields(self.local, self.exponent)[0] if field is None else field

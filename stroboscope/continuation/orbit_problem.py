@@ -16,8 +16,9 @@ from ..shooting.probes import Range
 from ..shooting.quick import QuickLinearization, QuickNewton
 from ..shooting.solution import Solution
 from .coordinates import Coordinates
-from .corrector import TIGHT, axis, correct
+from .corrector import TIGHT, correct
 from .problem import Point, Rejected
+from .vectors import axis
 
 _TAIL = np.array([[0.0, 1.0]])
 

@@ -12,11 +12,12 @@ from ..shooting.linearization import Linearization
 from ..shooting.newton import linearize
 from ..shooting.probes import Range
 from ..shooting.solution import Solution
-from .corrector import TIGHT, correct, length
+from .corrector import TIGHT, correct
 from .indicators import adjacent, clearance, joined, movement
 from .modes import awakened, critical_exponent, invading_mode, moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Event, Point, Rejected
+from .vectors import length
 
 # How far from its origin the first point should be, in lengths where 1 is a large change.
 _AIM, _NEAREST, _FURTHEST = 0.03, 0.004, 0.08
@@ -75,7 +76,7 @@ def _invade(
     classes = solution.structure.classes(solution.zero)
     modes = []
     for block in blocks if event.kind == "BP" else []:
-        woken = awakened(solution, classes[block - 1])
+        woken = awakened(local, classes[block - 1])
         mode = invading_mode(woken, classes[block - 1])
         if mode is not None:
             modes.append((woken.solution, woken.unscaled(mode)))
@@ -88,7 +89,8 @@ def _invade(
         result.gaps.append(
             f"{len(modes)} classes invade at once; only each alone and all together are followed"
         )
-    exponents = joined(local.spectrum(OrbitProblem(solution, span).rate))
+    rate = OrbitProblem(solution, span).rate if solution.mesh is None else None
+    exponents = joined(local.spectrum(rate))
     for group in (group for size in sizes for group in combinations(modes, size)):
         try:
             leg = _leave(_invasion_ray(group, span), exponents, event)
@@ -144,7 +146,9 @@ def _cross(
     doubles = event.kind == "PD"
     template = solution.repeated(2) if doubles else solution
     problem = OrbitProblem(template, span)
-    exponents = joined(linearize(template).spectrum(problem.rate))
+    exponents = joined(local.spectrum(problem.rate))
+    if doubles:
+        exponents = 2 * exponents.real + 1j * np.angle(np.exp(2j * exponents.imag))
     origin = problem.vector(template)
     metric = problem.metric(origin)
     rays = problem.directions(

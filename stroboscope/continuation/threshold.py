@@ -11,9 +11,9 @@ from ..errors import ConvergenceError
 from ..inputs import Array
 from ..shooting.newton import solve
 from ..shooting.solution import Solution
-from .corrector import length
 from .indicators import adjacent, clearance, joined
 from .problem import Event, Point, Rejected
+from .vectors import length
 
 
 def land(point: Point, predicted: Array) -> Point:

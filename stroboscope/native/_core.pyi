@@ -1,4 +1,4 @@
-"""What `module.c` offers. Arrays are contiguous floats, and results are written into the last ones."""
+"""The C core. Arrays are contiguous floats, and results are written into the last ones."""
 
 from typing import Any
 
@@ -21,6 +21,15 @@ def follow_tangents(
 ) -> float:
     """The product of the steps' Jacobians, and each step's error ratio. Returns the largest growth."""
 
+def resample(tables: Any, edges: Array, nodes: Array, new_edges: Array, resampled: Array) -> None:
+    """As `radau.resample`."""
+
+def combine(weights: tuple[float, ...], vectors: tuple[Array, ...], total: Array) -> None:
+    """As `vectors.combination`, for up to four vectors."""
+
+def products(metric: Array, vectors: tuple[Array, ...]) -> list[float]:
+    """As `vectors.products`, for up to four vectors."""
+
 def march_steps(
     tapes: Any,
     tables: Any,
@@ -37,5 +46,5 @@ def march_steps(
 
 def solve_orbit(
     equations: Any, layout: Any, constants: Any, limits: Any, normal: Array, arrays: Any
-) -> tuple[list[float], int] | None:
+) -> tuple[list[float], list[complex], int] | None:
     """Newton's method on one mesh; see `shooting/quick.py`. `None` if it declines."""

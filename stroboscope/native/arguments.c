@@ -51,6 +51,16 @@ double *writing(Call *call, PyObject *array, size_t length) {
     return take(call, array, length, "d", PyBUF_WRITABLE);
 }
 
+PyObject *as_list(const double *values, size_t count, int complex_pairs) {
+    PyObject *list = PyList_New(count);
+    for (size_t k = 0; list && k < count; k++) {
+        PyObject *number = complex_pairs ? PyComplex_FromDoubles(values[2 * k], values[2 * k + 1])
+                                         : PyFloat_FromDouble(values[k]);
+        if (!number || PyList_SetItem(list, k, number)) Py_CLEAR(list);
+    }
+    return list;
+}
+
 void take_player(Call *call, PyObject *tape, Player *player) {
     PyObject *inputs = item(call, tape, 0);
     player->inputs = inputs ? PyLong_AsSize_t(inputs) : 0;
@@ -88,4 +98,13 @@ void take_method(Call *call, PyObject *tables, Method *method) {
     method->weights = reading(call, item(call, tables, 2), count);
     method->derivative = reading(call, item(call, tables, 3), count * count);
     method->tail = reading(call, item(call, tables, 4), 2 * count);
+    method->barycentric = reading(call, item(call, tables, 5), count);
+}
+
+void require_ordinary(Call *call, const Kernel *kernel, const Method *method) {
+    size_t n = kernel->values;
+    require(call,
+            n <= MOST_STATES && kernel->stage.output_count == n * (n + 2) && kernel->settings > n,
+            "the kernel");
+    require(call, kernel->stages == method->stages, "the method");
 }

@@ -1,4 +1,4 @@
-/* From Python's arrays to C's. Every size is checked here and in `module.c`, and nowhere further
+/* From Python's arrays to C's. Every size is checked here and in `call_*.c`, and nowhere further
  * in. */
 #ifndef STROBOSCOPE_ARGUMENTS_H
 #define STROBOSCOPE_ARGUMENTS_H
@@ -32,8 +32,13 @@ PyObject *item(Call *call, PyObject *tuple, Py_ssize_t index);
 const double *reading(Call *call, PyObject *array, size_t length);
 double *writing(Call *call, PyObject *array, size_t length);
 
+/* A list of floats, or of complex numbers from `count` pairs. */
+PyObject *as_list(const double *values, size_t count, int complex_pairs);
+
 void take_player(Call *call, PyObject *tape, Player *player);
 void take_kernel(Call *call, PyObject *tapes, size_t values, Kernel *kernel);
 void take_method(Call *call, PyObject *tables, Method *method);
+/* Require the first-order kernel of a small model with no delays. */
+void require_ordinary(Call *call, const Kernel *kernel, const Method *method);
 
 #endif

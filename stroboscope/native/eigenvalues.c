@@ -89,7 +89,7 @@ int eigenvalues(const double *matrix, size_t size, double (*values)[2]) {
     int hi = (int)size - 1, attempt = 0;
     /* Products of two entries must neither overflow nor vanish. */
     double norm = largest_size(matrix, size * size, 1);
-    if (!(norm < 1e100) || (norm && norm < 1e-100)) return 0;
+    if (!(norm < 1e100) || (norm && norm < 1e-100 && size > 1)) return 0;
     for (size_t k = 0; k < size * size; k++) a[k / size][k % size] = matrix[k];
     balance(a, (int)size);
     make_hessenberg(a, 0, hi);

@@ -237,9 +237,8 @@ static int write_tangent(Orbit *orbit, const Condensed *all, const double *along
     return isfinite(add_change(orbit, along, shifts, orbit->tangent) + along[m]);
 }
 
-static int write_errors(Orbit *orbit) {
+static int write_errors(Orbit *orbit, int relative) {
     size_t n = orbit->size, m = orbit->chain.size, count = orbit->method.stages + 1;
-    int relative = orbit->held || largest_size(orbit->monodromy, m * m, 1) > orbit->negligible;
     for (size_t step = 0; step < orbit->steps; step++) {
         double worst = chain_error(&orbit->chain, step, orbit->tangent_allowance, relative);
         for (size_t a = 0; a < m; a++) {
@@ -260,6 +259,19 @@ static int write_errors(Orbit *orbit) {
     return 1;
 }
 
+static int finish(Orbit *orbit, const Condensed *all, const double *along) {
+    size_t n = orbit->size, m = orbit->chain.size;
+    double monodromy[MOST_STATES * MOST_STATES];
+    for (size_t a = 0; a < m; a++)
+        memcpy(monodromy + a * m, all->end + a * (m + 2), m * sizeof(double));
+    for (size_t state = 0; state < n; state++)
+        orbit->sizes[state] = largest_size(orbit->nodes + state, value_count(orbit) / n, n);
+    if ((orbit->held && all->leak > 1e-5) || !eigenvalues(monodromy, m, orbit->multipliers))
+        return 0;
+    int relative = orbit->held || largest_size(orbit->multipliers[0], 2 * m, 1) > orbit->negligible;
+    return write_tangent(orbit, all, along) && write_errors(orbit, relative);
+}
+
 int orbit_solve(Orbit *orbit, Limits limits, const double *normal) {
     size_t m = orbit->chain.size;
     double last = INFINITY, step[MOST_COLUMNS], along[MOST_COLUMNS];
@@ -272,12 +284,7 @@ int orbit_solve(Orbit *orbit, Limits limits, const double *normal) {
         solve_cycle(&all, m, step, along);
         double size = take_step(orbit, &all, step, limits.span);
         read_z(orbit);
-        if (size <= limits.enough) {
-            for (size_t a = 0; a < m; a++)
-                memcpy(orbit->monodromy + a * m, all.end + a * (m + 2), m * sizeof(double));
-            return !(orbit->held && all.leak > 1e-5) && write_tangent(orbit, &all, along) &&
-                   write_errors(orbit);
-        }
+        if (size <= limits.enough) return finish(orbit, &all, along);
         /* An unknown that the prediction left out may move the others only in the second step. */
         if (!(size < limits.contraction * last || (iteration == 1 && size < 0.1))) return 0;
         last = size;

@@ -22,7 +22,8 @@ typedef struct {
     double *scratch;             /* ORBIT_SCRATCH doubles */
 
     /* What a solve gives. */
-    double *z, *tangent, *nodes, *presence, *output, *monodromy, *errors, *base;
+    double *z, *tangent, *nodes, *presence, *output, *errors, *base;
+    double sizes[MOST_STATES], multipliers[MOST_STATES][2];
     int held;
 } Orbit;
 

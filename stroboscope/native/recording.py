@@ -11,13 +11,13 @@ from math import prod
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
+from .. import native
 from ..inputs import Array
-from . import core
-from .tape import Register, Tape, Unsupported, Writer
+from .indexing import constant, places, rearranged
+from .tape import Tape, Unsupported, Writer
 
 _CALLS = (
     "jit",
@@ -30,26 +30,34 @@ _CALLS = (
     "checkpoint",
 )
 _ALIASES = {"add_any": "add", "and": "min", "or": "max", "xor": "ne"}
-_REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "min", "or": "max"}
+_REDUCTIONS = {
+    "reduce_sum": "add", "reduce_prod": "mul", "reduce_max": "max", "reduce_min": "min",
+    "reduce_or": "max", "reduce_and": "min",
+}  # fmt: skip
 # Integers are held as floats, which is exact for these.
 _ON_INTEGERS = ("add", "sub", "mul", "neg", "abs", "max", "min", "sign", "rem")
-# Given their indices, these add up (or multiply) entries of their operands. JAX can tell which.
-_INDEXING = (
-    "gather", "scatter", "scatter-add", "scatter-mul", "dynamic_slice", "dynamic_update_slice",
-    "pad", "rev", "cumsum", "tile",
-)  # fmt: skip
+_SCATTERS = {"scatter": "", "scatter-add": "add", "scatter-sub": "sub", "scatter-mul": "mul"}
+
+
+class _NeedsZeros(Exception):
+    """The function tests for NaN, so it matters that 0 times infinity is not 0."""
 
 
 def record(function: Callable[..., Any], shapes: Sequence[tuple[int, ...]]) -> Tape | None:
     """`function` of arrays of `shapes` as a tape; `None` if it is too long or too exotic for one."""
     traced = jax.make_jaxpr(function)(*map(np.zeros, shapes))
-    writer = Writer(sum(map(prod, shapes)), core.operations())
-    parts = np.split(np.array(writer.inputs), np.cumsum([prod(shape) for shape in shapes])[:-1])
-    try:
-        outputs = _Reader(writer).run(traced, *map(np.reshape, parts, shapes))
-    except (Unsupported, NotImplementedError):
-        return None
-    return writer.finished(entry for output in outputs for entry in output.flat)
+    for drops_zeros in (True, False):
+        writer = Writer(sum(map(prod, shapes)), native.core.operations(), drops_zeros)
+        parts = np.split(np.array(writer.inputs), np.cumsum([*map(prod, shapes)])[:-1])
+        try:
+            outputs = _Reader(writer).run(traced, *map(np.reshape, parts, shapes))
+        except _NeedsZeros:
+            continue
+        # A primitive may also change its parameters in a later JAX. XLA then runs the function.
+        except (Unsupported, LookupError, TypeError, ValueError):
+            break
+        return writer.finished(entry for output in outputs for entry in output.flat)
+    return None
 
 
 class _Reader:
@@ -58,13 +66,17 @@ class _Reader:
 
     def run(self, traced: Any, *arguments: Array) -> list[Array]:
         jaxpr = getattr(traced, "jaxpr", traced)
-        known = dict(zip(jaxpr.constvars, map(_constant, getattr(traced, "consts", ()))))
+        known = dict(zip(jaxpr.constvars, map(constant, getattr(traced, "consts", ()))))
         known.update(zip(jaxpr.invars, arguments))
 
         def read(operand: Any) -> Array:
-            return _constant(operand.val) if isinstance(operand, Literal) else known[operand]
+            return constant(operand.val) if isinstance(operand, Literal) else known[operand]
 
         for equation in jaxpr.eqns:
+            if equation.effects:
+                raise Unsupported("a side effect")
+            if self.writer.drops_zeros and _tests_for_nan(equation):
+                raise _NeedsZeros
             for variable in equation.outvars:
                 dtype = getattr(variable.aval, "dtype", None)
                 if dtype not in (np.float64, np.int64, np.int32, np.bool_):
@@ -88,16 +100,28 @@ class _Reader:
         if name == "cond":
             branches = [self.run(branch, *operands[1:]) for branch in params["branches"]]
             return [self._selected(operands[0], *cases) for cases in zip(*branches)]
+        result = equation.outvars[0].aval
         if name == "dot_general":
-            return self._dot(*operands, *params["dimension_numbers"])
-        if name.startswith("reduce_") and name[7:] in _REDUCTIONS:
-            return self._reduced(_REDUCTIONS[name[7:]], operands[0], params["axes"])
+            combine = "max" if result.dtype == bool else "add"
+            return self._dot(combine, *operands, *params["dimension_numbers"])
+        if name in _REDUCTIONS and (
+            result.dtype == bool or name not in ("reduce_and", "reduce_or")
+        ):
+            return self._reduced(_REDUCTIONS[name], operands[0], params["axes"])
         if name == "argmax":
             return self._first_largest(np.moveaxis(operands[0], params["axes"][0], 0))
-        if name in _INDEXING:
-            return self._indexed(equation, operands, "mul" if name == "scatter-mul" else "add")
-        rearranged = _rearranged(name, params, operands)
-        return self._elementwise(equation, *operands) if rearranged is None else rearranged
+        if name == "cumsum" and not params["reverse"]:
+            add = np.frompyfunc(partial(self.writer.apply, "add"), 2, 1)
+            return add.accumulate(operands[0], params["axis"])
+        if name == "gather":
+            array, indices = operands
+            return array.take(
+                places(array.shape, indices, result.shape, params["dimension_numbers"])
+            )
+        if name in _SCATTERS:
+            return self._scattered(equation, *operands)
+        moved = rearranged(name, params, operands)
+        return self._elementwise(equation, *operands) if moved is None else moved
 
     def _elementwise(self, equation: Any, *operands: Array) -> Any:
         name, params, each = equation.primitive.name, equation.params, self.each
@@ -120,18 +144,21 @@ class _Reader:
             case "round":
                 to_even = params["rounding_method"] == jax.lax.RoundingMethod.TO_NEAREST_EVEN
                 return each("round_even" if to_even else "round_away", x)
+            case "one_minus_square":
+                return each("mul", each("sub", 1.0, x), each("add", 1.0, x))
             case "is_finite":
                 return each("lt", each("abs", x), np.inf)
             case "square" | "integer_pow" if abs(power := params.get("y", 2)) <= 8:
                 product = reduce(
-                    partial(each, "mul"), [x] * abs(power), _constant(np.ones(operands[0].shape))
+                    partial(each, "mul"), [x] * abs(power), constant(np.ones(operands[0].shape))
                 )
                 return product if power >= 0 else each("div", 1.0, product)
             case "integer_pow":
                 return each("pow", x, float(params["y"]))
-        if kind == "i" and name not in _ON_INTEGERS:
+        operation = _ALIASES.get(name, name)
+        if operation not in self.writer.operations or (kind == "i" and name not in _ON_INTEGERS):
             raise Unsupported(name)
-        return each(_ALIASES.get(name, name), *operands)
+        return each(operation, *operands)
 
     def _selected(self, which: Array, first: Array, *others: Array) -> Any:
         for number, case in enumerate(others, 1):
@@ -153,7 +180,7 @@ class _Reader:
             )
         return place
 
-    def _dot(self, left: Array, right: Array, contracted: Any, batch: Any) -> Any:
+    def _dot(self, combine: str, left: Array, right: Array, contracted: Any, batch: Any) -> Any:
         def arranged(array: Array, side: int) -> Array:
             """As (contracted, batch, the rest)."""
             axes = [*contracted[side], *batch[side]]
@@ -163,69 +190,16 @@ class _Reader:
         if not left.size or not right.size:
             raise Unsupported("an empty product")
         terms = self.each("mul", arranged(left, 0)[..., None], arranged(right, 1)[..., None, :])
-        return self._reduced("add", terms, [0])
+        return self._reduced(combine, terms, [0])
 
-    def _indexed(self, equation: Any, operands: list[Array], combine: str) -> Any:
-        kinds = [variable.aval.dtype for variable in equation.invars]
-        moving = [k for k, kind in enumerate(kinds) if kind == kinds[0] == np.float64]
-        fixed = {
-            k: _known(array).astype(kinds[k]) for k, array in enumerate(operands) if k not in moving
-        }
-
-        def function(*arrays: Any) -> Any:
-            given = fixed | dict(zip(moving, arrays))
-            return equation.primitive.bind(
-                *(jnp.asarray(given[k]) for k in sorted(given)), **equation.params
-            )
-
-        neutral = [np.full(operands[k].shape, float(combine == "mul")) for k in moving]
-        total = _constant(function(*neutral)).ravel()
-        for place, k in enumerate(moving):
-            if operands[k].size > 1000:
-                raise Unsupported("a large array")
-            taken = np.asarray(jax.jit(jax.jacfwd(function, place))(*neutral))
-            for row, column in zip(*taken.reshape(total.size, operands[k].size).nonzero()):
-                total[row] = self.writer.apply(combine, total[row], operands[k].item(column))
-        return total
+    def _scattered(self, equation: Any, array: Array, indices: Array, updates: Array) -> Array:
+        combine, result = _SCATTERS[equation.primitive.name], array.flatten()
+        targets = places(array.shape, indices, updates.shape, equation.params["dimension_numbers"])
+        for place, update in zip(targets, updates.flat):
+            result[place] = self.writer.apply(combine, result[place], update) if combine else update
+        return result
 
 
-def _rearranged(name: str, params: dict[str, Any], operands: list[Array]) -> Any:
-    """The result of a primitive that only moves entries; `None` for any other."""
-    x: Any = operands[0] if operands else None
-    match name:
-        case "iota":
-            return _constant(np.indices(params["shape"])[params["dimension"]])
-        case "reshape" if params["dimensions"] is not None:
-            return x.transpose(params["dimensions"])
-        case "reshape" | "squeeze":
-            return x
-        case "transpose":
-            return x.transpose(params["permutation"])
-        case "slice":
-            strides = params["strides"] or [1] * x.ndim
-            return x[tuple(map(slice, params["start_indices"], params["limit_indices"], strides))]
-        case "broadcast_in_dim":
-            sizes, shape = dict(zip(params["broadcast_dimensions"], x.shape)), params["shape"]
-            return np.broadcast_to(x.reshape([sizes.get(k, 1) for k in range(len(shape))]), shape)
-        case "concatenate":
-            return np.concatenate(operands, params["dimension"])
-        case "stack":
-            return np.stack(operands, params["axis"])
-        case "split":
-            return np.split(x, np.cumsum(params["sizes"])[:-1], params["axis"])
-        case "unstack":
-            return list(np.moveaxis(x, params["axis"], 0))
-    return None
-
-
-def _constant(value: Any) -> Array:
-    array = np.asarray(value)
-    if array.dtype.kind not in "fiub":
-        raise Unsupported(str(array.dtype))
-    return array.astype(float).astype(object)
-
-
-def _known(array: Array) -> Array:
-    if any(isinstance(entry, Register) for entry in array.flat):
-        raise Unsupported("an index that depends on t, x or p")
-    return array.astype(float)
+def _tests_for_nan(equation: Any) -> bool:
+    name, operands = equation.primitive.name, equation.invars
+    return name == "is_finite" or (name in ("eq", "ne") and operands[0] is operands[1])

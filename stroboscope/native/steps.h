@@ -7,7 +7,7 @@
 /* The method's tables, as in `radau.py`. */
 typedef struct {
     size_t stages;
-    const double *nodes, *matrix, *weights, *derivative, *tail;
+    const double *nodes, *matrix, *weights, *derivative, *tail, *barycentric;
 } Method;
 
 /* A cycle of steps. Changes are linear in a step's u: the change of its start, then a weight for

@@ -42,8 +42,6 @@
     X(sinh, sinh(a))                        \
     X(cosh, cosh(a))                        \
     X(tanh, tanh(a))                        \
-    X(erf, erf(a))                          \
-    X(erfc, erfc(a))                        \
     X(floor, floor(a))                      \
     X(ceil, ceil(a))                        \
     X(round_even, nearbyint(a))             \

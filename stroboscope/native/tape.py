@@ -43,9 +43,13 @@ class Register:
 
 
 class Writer:
-    """Collects operations, each once, and leaves out those that change nothing."""
+    """Collects operations, each once, and leaves out those that change nothing.
 
-    def __init__(self, inputs: int, operations: list[str]) -> None:
+    drops_zeros: a product with an exact 0 is 0 whatever the other factor, as most in a Jacobian are.
+    """
+
+    def __init__(self, inputs: int, operations: list[str], drops_zeros: bool) -> None:
+        self.drops_zeros = drops_zeros
         self.inputs = [Register() for _ in range(inputs)]
         self.operations = {name: number for number, name in enumerate(operations)}
         self._written: dict[tuple[Any, ...], Register] = {}
@@ -54,12 +58,20 @@ class Writer:
         """The result of one operation."""
         if name in _FOLDED and not any(isinstance(each, Register) for each in operands):
             return float(_FOLDED[name](*operands))
+        if self.drops_zeros and (
+            name == "mul"
+            and 0 in operands
+            or name == "div"
+            and operands[0] == 0
+            and isinstance(operands[1], Register)
+        ):
+            return 0.0
         if (known := _shortcut(name, *operands)) is not None:
             return known
         key = (name, *operands)
         if key not in self._written:
-            if name not in self.operations or len(self._written) > _MOST_OPERATIONS:
-                raise Unsupported(name)
+            if len(self._written) > _MOST_OPERATIONS:
+                raise Unsupported("too many operations")
             self._written[key] = Register(name, operands)
         return self._written[key]
 
@@ -85,11 +97,9 @@ class Writer:
 
 
 def _shortcut(name: str, a: Any, b: Any = None, c: Any = None) -> Any:
-    """Most entries of a Jacobian are products with an exact 0 or 1."""
+    """The operand that an operation leaves as it is, if there is one."""
     if name == "where" and (not isinstance(a, Register) or b == c):
         return b if a else c
-    if name == "mul" and 0 in (a, b) or name == "div" and a == 0 and isinstance(b, Register):
-        return 0.0
     if name in ("mul", "div") and b == 1 or name in ("add", "sub") and b == 0:
         return a
     if name == "mul" and a == 1 or name == "add" and a == 0:

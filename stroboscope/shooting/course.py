@@ -53,11 +53,12 @@ def single_run(
     schedule = Schedule.at(model, theta)
     course = whole_periods(model, schedule, theta[None], periods, duration)
     slack = INSTANT * max(period, 0.01 * duration)
-    course = _cut(course, np.array([duration]), slack)
-    inside = (course.offset + course.start + course.length)[0] <= duration + slack
-    course = Course(*(part[..., inside] for part in course))
-    delays = delay_rows(model, len(base)) @ base
-    if len(delays):
+    if periods * period > duration + slack:
+        course = _cut(course, np.array([duration]), slack)
+        inside = (course.offset + course.start + course.length)[0] <= duration + slack
+        course = Course(*(part[..., inside] for part in course))
+    if model.delays:
+        delays = delay_rows(model, len(base)) @ base
         ends = (course.offset + course.start + course.length)[0]
         # A history that is an orbit has had its pulses too.
         earlier = whole_periods(model, schedule, theta[None], int(delays.max() / period) + 1)
@@ -67,7 +68,7 @@ def single_run(
         course = _cut(course, (sources[:, None] + echoes).ravel(), 1e-9 * period)
     march = March(model, theta, history(0.0)[None], course, tolerance, record=True)
     march.longest = structure.longest_step * period
-    if len(delays):
+    if model.delays:
         march.past = _Past(model, delays, history, march.tracks[0], 1e-9 * period)
     return march.run(most_attempts + 4 * len(course.jump))
 

@@ -83,9 +83,9 @@ def ordered(roots: Array) -> Array:
     return np.array(sorted(roots.tolist(), key=_precedence), dtype=complex)
 
 
-def logarithms(multipliers: Array, shift: float = 0.0) -> Array:
+def logarithms(multipliers: Array | Sequence[complex], shift: float = 0.0) -> Array:
     """The ordered logarithms of `multipliers * exp(shift)`."""
-    roots = [cmath.log(each or 1e-300) + shift for each in multipliers.tolist()]
+    roots = [cmath.log(each or 1e-300) + shift for each in multipliers]
     return np.array(sorted(roots, key=_precedence), dtype=complex)
 
 

@@ -47,7 +47,7 @@ def _of_one_state(method: Radau, slopes: Array, allowance: float) -> tuple[Array
     size += sum(step[0] for step in steps)
     errors = [max(abs(a), abs(b)) / max(1, abs(whole) * 1e-3) for whole, a, b in steps]
     weight = 10 / allowance if abs(size) < inf else np.nan
-    return logarithms(np.array([sign]), size), weight * np.array(errors)
+    return logarithms([sign], size), weight * np.array(errors)
 
 
 def _signed_logarithm(factors: list[float]) -> tuple[int, float]:

@@ -68,8 +68,8 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
         brief = gaps(mesh.positions) < _BRIEF
         errors = errors * np.where(brief, min(100, local.solution.settings.tolerance / 1e-12), 1)
         order = np.where(brief, 2, order)
-    worst = np.maximum.reduce(errors)
-    if not isfinite(worst):
+    worst = max(errors.tolist())
+    if not isfinite(sum(errors.tolist())):
         raise ConvergenceError("the error estimate is not finite")
     if worst <= 1 and (len(mesh) <= 2 or worst > _WORTH_COARSENING):
         return mesh, True

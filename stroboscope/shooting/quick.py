@@ -18,7 +18,7 @@ import numpy as np
 from .. import native
 from ..inputs import Array
 from ..radau import radau
-from .floquet import SAFE_GROWTH, eigenvalues, logarithms
+from .floquet import SAFE_GROWTH, logarithms
 from .multiple_shooting import ShootingLinearization
 from .periodic import MARGIN
 from .solution import Solution
@@ -26,7 +26,7 @@ from .step_errors import NEGLIGIBLE, allowances
 
 
 class _Layout(NamedTuple):
-    """A mesh and its coordinates, as arrays of floats in the order that `module.c` reads them."""
+    """A mesh and its coordinates, as arrays of floats in the order that `call_orbit.c` reads them."""
 
     scale: Array
     logged: Array
@@ -58,10 +58,10 @@ class Found(NamedTuple):
     nodes: Array  # as in a `Solution`
     presence: Array  # (nodes, n): each node's share of its state's mean square, or of the period
     output: Array  # the kernel's
-    monodromy: Array  # of the free states, scaled
     errors: Array  # each step's, for the free states, over what is allowed
     base: Array
     sizes: list[float]
+    multipliers: list[complex]  # of the free states
     held: int  # the number of totals
 
 
@@ -84,12 +84,10 @@ class QuickNewton:
             exp(NEGLIGIBLE),
         )
         steps, count, size = nodes = template.nodes.shape
-        free = size - np.count_nonzero(template.zero)
         self._shapes = (
             nodes,
             (steps * count, size),
             (*nodes, size + 2),
-            (free, free),
             steps,
             len(model.constant_times),
         )
@@ -160,7 +158,7 @@ class QuickLinearization(ShootingLinearization):
 
     @cached_property
     def _free_exponents(self) -> Array:
-        return self._without_held(logarithms(eigenvalues(self._found.monodromy)))
+        return self._without_held(logarithms(self._found.multipliers))
 
     def _free_errors(self) -> Array:
         return self._found.errors

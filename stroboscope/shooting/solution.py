@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -140,7 +139,9 @@ class Solution:
         """The same functions of time on another mesh."""
         if mesh is self.mesh or mesh is None:
             return self
-        return replace(self, mesh=mesh, nodes=self.carried(self.nodes, mesh))
+        other = self.moved(self.carried(self.nodes, mesh))
+        other.mesh = mesh
+        return other
 
     def carried(self, field: Array, mesh: Mesh | None, places: Array | None = None) -> Array:
         """`field`, given at this solution's nodes, at the nodes of `mesh` when that is at `places`."""
@@ -150,10 +151,9 @@ class Solution:
             old, new = self.places, mesh.places(self.base) if places is None else places
         else:
             old, new = self.edges, mesh.edges @ self.base
-        old_bytes, new_bytes = old.tobytes(), new.tobytes()
-        if old_bytes == new_bytes:
+        if old.tobytes() == new.tobytes():
             return field
-        return _resampler(old_bytes, new_bytes, self.model.stages)(field)
+        return radau.resample(np.maximum.accumulate(old), field, new, self.model.stages)
 
     def halved(self) -> Solution:
         """On a mesh twice as fine."""
@@ -265,11 +265,3 @@ def sizes_of(nodes: Array) -> list[float]:
     return np.maximum.reduce(
         np.abs(nodes.reshape(-1, nodes.shape[-1]).T, order="C"), axis=1
     ).tolist()
-
-
-@lru_cache(maxsize=4)
-def _resampler(old: bytes, new: bytes, stages: int) -> Callable[[Array], Array]:
-    """A change of mesh carries several points and tangents, one after another."""
-    return radau.resampler(
-        np.maximum.accumulate(np.frombuffer(old)), np.frombuffer(new), stages, stages
-    )
