@@ -86,9 +86,7 @@ def resample(edges: Array, nodes: Array, new_edges: Array, stages: int) -> Array
     """The same piecewise polynomial at the nodes of other steps, each on its own side of a jump."""
     if native.core is not None and nodes.shape[1] == stages + 1 and nodes.dtype == float:
         resampled = np.empty((len(new_edges) - 1, *nodes.shape[1:]))
-        native.core.resample(
-            radau(stages).tables, *map(np.ascontiguousarray, (edges, nodes, new_edges)), resampled
-        )
+        native.core.resample(radau(stages).tables, edges, nodes, new_edges, resampled)
         return resampled
     lengths = np.diff(new_edges)[:, None]
     places = radau(stages).nodes

@@ -39,7 +39,7 @@ def test_eigenvalues(size):
     random = np.random.default_rng(size)
     for matrix in (matrix for _ in range(20) for matrix in matrices(random, size)):
         found, expected = np.empty(size, dtype=complex), np.linalg.eigvals(matrix)
-        assert native.core.eigenvalues(np.ascontiguousarray(matrix), size, found.view(float))
+        assert native.core.eigenvalues(matrix, size, found.view(float))
         gaps = np.abs(found[:, None] - expected)
         assert gaps[linear_sum_assignment(gaps)].max() <= 1e-11 * np.abs(expected).max()
         assert np.array_equal(np.sort(found), np.sort(found.conj()))

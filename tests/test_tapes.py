@@ -79,6 +79,7 @@ def test_values_and_derivatives_are_those_of_jax(name):
         lambda x: jnp.polyval(jnp.array([1.0, -1.0, 1.0]), x * 0),
         lambda x: jnp.bitwise_or.reduce(jnp.array([1, 2]) + 0 * x.astype(int)) / 3,
         lambda x: (jax.debug.callback(lambda _: None, x), 1.0)[1],
+        lambda x: jnp.zeros(1).at[0].apply(jnp.cos),
         lambda x: jnp.abs(jnp.exp(1j * x)),
     ],
 )

@@ -26,6 +26,8 @@ _CORNER = 1e-7
 _TURN = 0.35
 # The corrector may move the prediction by about this share of the step.
 _CORRECTION = 0.05
+# The angle between the chord and the mean of the two tangents.
+_SKEW = 0.05
 _SLACK = 1e-11
 # Refused steps, less a quarter for each good one, after which a branch is only creeping.
 _MOST_SETBACKS = 80
@@ -214,6 +216,7 @@ class _Tracer:
         strains = (
             arc.angle / (_TURN * leniency),
             (moved / (_CORRECTION * leniency**2 * step + 1e-12)) ** 0.7,
+            arc.skew / (_SKEW * leniency**2),
             self.watcher.strain(head, point),
         )
         strain = max(strains)

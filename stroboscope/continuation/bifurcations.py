@@ -11,6 +11,7 @@ from ..inputs import Array
 from ..shooting.floquet import growth
 from .arclength import Leg
 from .corrector import LOOSE, Arc
+from .crossings import may_have_jumped
 from .dips import dip, may_dip
 from .indicators import Census, Indicators, indicators, joined, kind_of
 from .location import Test, locate, locate_singular
@@ -22,6 +23,8 @@ _MOVEMENT = 0.3
 # Exponents this close to the imaginary axis at a located point cross together.
 _TOGETHER = 1e-7
 _DEEPEST = 30
+# On a shorter step, two branches that cross are one to the accuracy of a plot.
+_FINEST = 1e-5
 
 
 class _Tangled(Exception):
@@ -31,6 +34,9 @@ class _Tangled(Exception):
 class BifurcationWatcher:
     """The engine's watcher for a branch of orbits or equilibria."""
 
+    def __init__(self) -> None:
+        self._trail: list[Point] = []  # the last regular points
+
     def strain(self, first: Point, second: Point) -> float:
         return indicators(first.observed)[0].movement(indicators(second.observed)[0]) / _MOVEMENT
 
@@ -38,14 +44,30 @@ class BifurcationWatcher:
         return land(point, predicted)
 
     def inside(self, arc: Arc) -> list[Point]:
-        found = _explain(arc, 0)
-        if not found and arc.second.value in arc.problem.bounds[0][2:]:
+        eventful = _censuses(arc.first) != _censuses(arc.second) or _turns(arc)
+        on_bound = arc.second.value in arc.problem.bounds[0][2:]
+        if on_bound:
             _mark_if_critical(arc.second, arc.first)
-        arc.problem.remember(arc.second.z)
+        if (
+            arc.second.event is None
+            and arc.length > _FINEST
+            and self._may_have_jumped(arc, eventful)
+        ):
+            raise Rejected("the step may pass from one branch to another")
+        found = _explain(arc, 0) if eventful else []
+        if found:
+            arc.second.event = None
+        arc.problem.remember(arc.second.z, arc.second.position)
         return found
 
+    def _may_have_jumped(self, arc: Arc, eventful: bool) -> bool:
+        follows = self._trail and self._trail[-1] is arc.first
+        points = [*self._trail, arc.second] if follows else [arc.first, arc.second]
+        values = [indicators(point.observed)[0].crossings[1] for point in points]
+        return may_have_jumped([point.position for point in points], values, eventful)
+
     def review(self, leg: Leg) -> None:
-        regular = [point for point in leg.points[-8:] if point.event is None][-3:]
+        regular = self._trail = [point for point in leg.points[-8:] if point.event is None][-3:]
         if len(regular) < 3 or regular[-1] is not leg.points[-1]:
             return
         for hidden, first, second in _hidden(regular, leg.points):
@@ -234,7 +256,8 @@ def _hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, 
             if not may_dip(positions, values):
                 continue
             try:
-                found = dip(test(block, which), regular, quiet, LOOSE)
+                # A crossing test dips whenever a complex pair swings by, but growth does not.
+                found = dip(test(block, which), regular, quiet, LOOSE, wary=test is _growth_test)
             except Rejected:
                 continue
             if found is not None and _censuses(found[0]) != _censuses(found[1]):

@@ -24,7 +24,7 @@ from .vectors import axis, length
 _RESONANCES = {"R1": 1.0, "R2": -1.0, "R3": -0.5, "R4": 0.0}
 # Marks a point at which the second parameter turns back. It is no bifurcation.
 TURN = "turn"
-_LAST_STEP = 0.01
+_LAST_STEP = 0.004
 
 
 class CurveWatcher:

@@ -101,7 +101,9 @@ class Arc:
         self.chord = second.z - start.z
         ends = [self.chord] * 2 if straight else [start.tangent, second.tangent]
         self._terms = start.z, self.chord, *ends
-        chord, _, _, leaving, both, arriving = products(self.metric, self._terms[1:])
+        chord, with_first, with_second, leaving, both, arriving = products(
+            self.metric, self._terms[1:]
+        )
         chord, leaving, self.tangent_length = (
             sqrt(chord),
             sqrt(leaving) or 1.0,
@@ -109,6 +111,9 @@ class Arc:
         )
         cosine = both / leaving / self.tangent_length if arriving else 1.0
         self.angle = 2 * asin(sqrt(min(1.0, max(0.0, (1 - cosine) / 2))))
+        # On a circle the chord lies midway between the tangents. A jump sideways moves it off.
+        along = (with_first / leaving + with_second / self.tangent_length) / 2
+        self.skew = sqrt(max(0.0, 1 - along**2 / max(chord**2 * (1 + cosine) / 2, 1e-300)))
         self.length = chord * (1 + self.angle**2 / 24)
         self._stretches = self.length / leaving, self.length / self.tangent_length
         self._offsets: dict[float, Array] = {}

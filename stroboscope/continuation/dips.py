@@ -25,11 +25,16 @@ def may_dip(positions: Sequence[float], values: Sequence[float]) -> bool:
 
 
 def dip(
-    test: Test, points: Sequence[Point], quiet: Sequence[tuple[Point, Point]], strictness: float
+    test: Test,
+    points: Sequence[Point],
+    quiet: Sequence[tuple[Point, Point]],
+    strictness: float,
+    wary: bool,
 ) -> tuple[Point, Point, Point] | None:
     """A point of the other sign between one of the `quiet` pairs of `points`, and that pair.
 
-    The search follows parabolas through the three lowest values for as long as they plunge.
+    The search follows parabolas through the three lowest values for as long as they plunge. If
+    `wary`, it also follows any marked dip until a probe bears the parabola out.
     """
     known = [(point.position, test(point)) for point in points]
     sizes = [abs(value) for _, value in known]
@@ -48,7 +53,8 @@ def dip(
         heights = sorted(side * value for _, value in known if side * value > 0)
         if not heights or heights[0] < _TOUCHING or side * predicted > heights[0]:
             return None
-        if side * predicted > 0.4 * heights[0] and heights[0] > 0.05 * heights[-1]:
+        plunges = side * predicted <= 0.4 * heights[0] or heights[0] <= 0.05 * heights[-1]
+        if not plunges and not (wary and heights[0] < 0.8 * heights[-1]):
             return None
         if number not in arcs:
             arcs[number] = Arc(first, second)
@@ -57,6 +63,7 @@ def dip(
         )
         if side * test(probe) < -_TOUCHING:
             return probe, first, second
+        wary = wary and abs(test(probe) - predicted) > 0.1 * abs(test(probe))
         known = sorted([*known, (place, test(probe))], key=lambda entry: abs(entry[0] - place))[:3]
     return None
 

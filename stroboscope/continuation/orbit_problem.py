@@ -59,6 +59,7 @@ class OrbitProblem(Coordinates):
 
     def __init__(self, template: Solution, *ranges: Range) -> None:
         super().__init__(template, ranges)
+        self._reached = [0.0] * template.model.size
         self.direction = template.model.unit(self.indices[-1])
         self.rate = None if template.mesh is not None else _typical_rate(self)
 
@@ -123,9 +124,15 @@ class OrbitProblem(Coordinates):
             or (logs > 0 and not all(template.structure.loggable[self.logged].tolist()))
         )
 
-    def remember(self, z: Array) -> None:
-        """Note the states' sizes at an accepted point. All layouts of one branch share them."""
-        self.peak[:] = [*map(max, self.peak.tolist(), self._sizes(z))]
+    def remember(self, z: Array, travelled: float = 0.0) -> None:
+        """Note the states' sizes at an accepted point. All layouts of one branch share them.
+
+        A new state's peak starts as a forecast, which the length `travelled` since then corrects.
+        """
+        self._reached[:] = map(max, self._reached, self._sizes(z))
+        share = min(1.0, max(travelled, 1e-100) / 3)
+        peaks = zip(self._reached, self.peak.tolist())
+        self.peak[:] = [max(reached, min(peak, reached / share)) for reached, peak in peaks]
 
     def refined(self, z: Array) -> Self:
         return self if self.template.mesh is None else self.like(self.solution(z).halved())
@@ -153,11 +160,13 @@ class OrbitProblem(Coordinates):
             solution = self.solution(z)
             reordered = solution.refitted()
             if reordered is not solution:
-                solved = solve(reordered).solution
                 try:
+                    solved = solve(reordered).solution
                     return self.like(solved).point(solved, np.sign(point.tangent[index]), index)
-                except Rejected as why:
-                    raise ConvergenceError(str(why)) from None
+                except (Rejected, ConvergenceError) as why:
+                    raise ConvergenceError(
+                        f"two events change order, and past that {why}"
+                    ) from None
         raise ConvergenceError("two pulses meet, and their order past this point is unclear")
 
     def vanishing(self, z: Array, predicted: Array) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +26,14 @@ def land(point: Point, predicted: Array) -> Point:
     solution, fading = faded(point, predicted)
     step = length(problem.metric(point.z), predicted - point.z)
     leeway = (0.1 * step + 1e-9) * problem.spans(point.z)[-1]
-    landed, slope, precision = _invasion_zero(problem, solution, fading, leeway)
+    classes = solution.structure.classes(solution.zero)
+    blocks = [block for block, states in enumerate(classes, 1) if fading[states].any()]
+    found = _zero_on_parent(
+        problem, solution, lambda exponents: [exponents[k][0].real for k in blocks], leeway
+    )
+    if found is None:
+        raise Rejected("a positive state would turn negative")
+    landed, slope, precision = found
     _, _, lo, hi = problem.bounds[0]
     if not lo - 1e-9 * (hi - lo) <= landed.value <= hi + 1e-9 * (hi - lo):
         raise Rejected("the threshold lies outside the range")
@@ -58,14 +66,13 @@ def faded(point: Point, predicted: Array) -> tuple[Solution, Array]:
     return solution.in_coordinates(solution.logged & ~zero, zero), fading
 
 
-def _invasion_zero(
-    problem: Any, solution: Solution, fading: Array, leeway: float
-) -> tuple[Point, float, float]:
-    """Secant steps in the parameter on the fading states' exponent, the last ones on a finer mesh."""
+def _zero_on_parent(
+    problem: Any, solution: Solution, growths: Callable[[Any], list[float]], leeway: float
+) -> tuple[Point, float, float] | None:
+    """Secant steps in the parameter, the last ones on a finer mesh, on that one of the `growths` of
+    the exponents which starts nearest zero. Gives the point, the slope there, and the error."""
     index = problem.indices[-1]
     start = solution.theta[index]
-    classes = solution.structure.classes(solution.zero)
-    blocks = [block for block, states in enumerate(classes, 1) if fading[states].any()]
 
     def at(value: float, near: Solution) -> tuple[Point, Solution]:
         theta = near.theta.copy()
@@ -75,14 +82,14 @@ def _invasion_zero(
         return point, point.problem.solution(point.z)
 
     point, solution = at(start, solution)
-    block = min(blocks, key=lambda block: abs(point.observed.exponents[block][0]))
+    chosen = int(np.argmin(np.abs(growths(point.observed.exponents))))
     _, _, lo, hi = problem.bounds[0]
     move, finer = 0.01 * leeway * (1 if start < (lo + hi) / 2 else -1), False
     slope, allowed = np.nan, 0.03 * problem.tolerance * max(abs(start), leeway)
     for _ in range(12):
-        last = point.observed.exponents[block][0].real
+        last = growths(point.observed.exponents)[chosen]
         point, solution = at(point.value + move, solution)
-        exponent = point.observed.exponents[block][0].real
+        exponent = growths(point.observed.exponents)[chosen]
         slope = (exponent - last) / move if abs(move) > 1e3 * allowed or np.isnan(slope) else slope
         move = -exponent / slope
         if not abs(point.value + move - start) <= leeway:
@@ -91,20 +98,37 @@ def _invasion_zero(
             return point, slope, abs(move)
         if abs(move) <= 1e3 * allowed and not finer:
             solution, finer = solution.halved(), True
-    raise Rejected("a positive state would turn negative")
+    return None
 
 
 def halved_period(point: Point) -> Point:
-    """A pitchfork at which the orbit repeats halfway is a PD of that shorter orbit."""
-    solution = point.problem.solution(point.z)
-    periods = solution.least_periods(1e-4)
-    if 2 * periods != solution.periods or point.event is None:
+    """A pitchfork at which the orbit repeats halfway is a PD of that shorter orbit.
+
+    Rounding blurs the pitchfork, so it is located again on the shorter orbit, where it is regular.
+    """
+    problem, solution = point.problem, point.problem.solution(point.z)
+    half = solution.periods // 2
+    if solution.periods % 2 or point.event is None or half % solution.least_periods(0.03):
         return point
     try:
-        parent = solve(solution.shortened(periods)).solution
-    except ConvergenceError as error:
-        raise Rejected(str(error)) from None
-    halved = point.problem.like(parent).point(parent)
+        parent = solve(solution.shortened(half)).solution
+        found = _zero_on_parent(
+            problem, parent, _nearest_minus_one, 1e-4 * problem.spans(point.z)[-1]
+        )
+    except (ConvergenceError, Rejected):
+        found = None
+    if found is None:
+        if half % solution.least_periods(1e-4) == 0:
+            raise Rejected("the branch of half its period is not found")
+        return point
+    halved, _, precision = found
     halved.position = point.position
-    halved.event = replace(point.event, kind="PD", final="it joins the branch of half its period")
+    final = "it joins the branch of half its period"
+    halved.event = replace(point.event, kind="PD", precision=precision, final=final)
     return halved
+
+
+def _nearest_minus_one(exponents: Any) -> list[float]:
+    block = exponents[0]
+    nearest = block[np.argmin(np.abs(block - 1j * np.pi))]
+    return [nearest.real if abs(nearest - 1j * np.pi) < 0.5 else np.nan]

@@ -1,4 +1,4 @@
-"""The C core. Arrays are contiguous floats, and results are written into the last ones."""
+"""The C core. Arrays hold floats, and results are written into the last ones."""
 
 from typing import Any
 

@@ -33,22 +33,24 @@ PyObject *item(Call *call, PyObject *tuple, Py_ssize_t index) {
 static void *take(Call *call, PyObject *array, size_t length, const char *format, int flags) {
     Py_buffer *view = &call->views[call->view_count];
     call->length = 0;
-    call->failed =
-        call->failed || PyObject_GetBuffer(array, view, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT);
+    call->failed = call->failed || PyObject_GetBuffer(array, view, flags | PyBUF_FORMAT);
     if (call->failed) return NULL;
     call->view_count++;
     if (require(call, !strcmp(view->format, format), "an array's type"))
         call->length = view->len / view->itemsize;
     require(call, length == ANY || length == call->length, "an array's size");
-    return view->buf;
+    if (call->failed || PyBuffer_IsContiguous(view, 'C')) return view->buf;
+    void *copy = own(call, malloc(view->len));
+    call->failed = call->failed || PyBuffer_ToContiguous(copy, view, view->len, 'C');
+    return copy;
 }
 
 const double *reading(Call *call, PyObject *array, size_t length) {
-    return take(call, array, length, "d", 0);
+    return take(call, array, length, "d", PyBUF_STRIDES);
 }
 
 double *writing(Call *call, PyObject *array, size_t length) {
-    return take(call, array, length, "d", PyBUF_WRITABLE);
+    return take(call, array, length, "d", PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS);
 }
 
 PyObject *as_list(const double *values, size_t count, int complex_pairs) {
@@ -67,9 +69,9 @@ void take_player(Call *call, PyObject *tape, Player *player) {
     require(call, player->inputs < INT32_MAX, "a tape's number of inputs");
     const double *constants = reading(call, item(call, tape, 1), ANY);
     player->constant_count = call->length;
-    player->code = take(call, item(call, tape, 2), ANY, "i", 0);
+    player->code = take(call, item(call, tape, 2), ANY, "i", PyBUF_STRIDES);
     player->length = call->length / 4;
-    player->outputs = take(call, item(call, tape, 3), ANY, "i", 0);
+    player->outputs = take(call, item(call, tape, 3), ANY, "i", PyBUF_STRIDES);
     player->output_count = call->length;
     if (!call->failed && require(call, player_is_valid(player), "a tape's code"))
         own(call, player_open(player, constants));

@@ -14,7 +14,7 @@
 /* What one call has borrowed and allocated. After the first fault, further requests do nothing. */
 typedef struct {
     Py_buffer views[48];
-    void *blocks[8];
+    void *blocks[48 + 8];
     int view_count, block_count, failed;
     size_t length; /* of the last array taken */
 } Call;
@@ -28,7 +28,7 @@ int require(Call *call, int holds, const char *what);
 void *own(Call *call, void *block);
 PyObject *item(Call *call, PyObject *tuple, Py_ssize_t index);
 
-/* Contiguous arrays of floats. */
+/* Arrays of floats. One that is only read is copied if it is not contiguous. */
 const double *reading(Call *call, PyObject *array, size_t length);
 double *writing(Call *call, PyObject *array, size_t length);
 

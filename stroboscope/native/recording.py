@@ -118,7 +118,7 @@ class _Reader:
             return array.take(
                 places(array.shape, indices, result.shape, params["dimension_numbers"])
             )
-        if name in _SCATTERS:
+        if name in _SCATTERS and not (name == "scatter" and params["update_jaxpr"]):
             return self._scattered(equation, *operands)
         moved = rearranged(name, params, operands)
         return self._elementwise(equation, *operands) if moved is None else moved

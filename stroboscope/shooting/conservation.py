@@ -20,7 +20,8 @@ def kept_totals(probes: Probes, chosen: Array) -> Array:
         changes[:, -1, :, 1 : size + 1] -= np.eye(size) * points[:, -1, :, :size]
     # A derivative is judged against the rate itself too, so that rounding noise stays small.
     terms = np.maximum(terms, np.abs(changes))
-    terms = np.maximum(terms, 1e-3 * terms[..., :1]) * (changes != 0)
+    with np.errstate(invalid="ignore"):
+        terms = np.maximum(terms, 1e-3 * terms[..., :1]) * (changes != 0)
     finite = np.isfinite(terms).all(axis=2)
     changes, terms = (np.moveaxis(each, 2, -1)[finite] for each in (changes, terms))
     units = np.ones(size)

@@ -94,7 +94,7 @@ def eigenvalues(matrices: Array) -> Array:
     size = matrices.shape[-1]
     if native.takes(size):
         values = np.empty(matrices.shape[:-1], dtype=complex)
-        if native.core.eigenvalues(np.ascontiguousarray(matrices), size, values.view(float)):
+        if native.core.eigenvalues(matrices, size, values.view(float)):
             return values
     return np.linalg.eigvals(matrices)
 
