@@ -71,9 +71,7 @@ def test_sivs_threshold_turns_supercritical():
         diagram("sivs", "beta", 5, 16)["LP1"], "sigma", (0.05, 1), bounds=(1, 20)
     )
     assert folds.ends[1].reason == "negative"
-    assert [folds.values[-1], folds.second_values[-1]] == close(
-        [change.value, change.second_value], 1e-4
-    )
+    assert [folds.values[-1], folds.second_values[-1]] == close([change.value, change.second_value])
 
 
 def test_change_of_criticality_in_closed_form():
