@@ -18,7 +18,7 @@ from .corrector import TIGHT, Arc, correct
 from .problem import Point, Rejected
 from .vectors import axis, length
 
-_FIRST_STEP = 0.05
+_FIRST_STEP = 0.08
 _SHORTEST = 1e-10
 # A corner or a jump that is still there at this length is the model's own, and is stepped over.
 _CORNER = 1e-7

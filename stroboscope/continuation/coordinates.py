@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 from math import log
 from typing import Any, Self
 
@@ -39,6 +38,7 @@ class Coordinates:
             Bound(names[index % len(names)], place - len(ranges), lo, hi)
             for place, (index, lo, hi) in enumerate(ranges)
         ]
+        self._span_rules = [*map(_span_rule, self.bounds)]
         self.indices = [index for index, _, _ in ranges]
         self.tolerance = template.settings.tolerance
         self.peak = np.zeros(template.model.size)
@@ -62,6 +62,11 @@ class Coordinates:
         self._share = 1 / max(1, (len(self._mask) - np.count_nonzero(template.zero)) / 3)
         # Solutions by the identity of their z, which is held too, with what they have worked out.
         self._solved: dict[int, tuple[Array, Solution]] = {}
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     def like(self, template: Solution) -> Self:
         """The same problem in the layout of `template`."""
@@ -186,7 +191,10 @@ class Coordinates:
 
     def spans(self, z: Array) -> list[float]:
         """What counts as a large change of each parameter: its range, or less across decades."""
-        return [_span(z.item(index), lo, hi) for _, index, lo, hi in self.bounds]
+        return [
+            min(whole, max(abs(z.item(index)), least) * factor)
+            for index, whole, least, factor in self._span_rules
+        ]
 
     def yardsticks(self, z: Array) -> list[float]:
         """What counts as a large change of each state."""
@@ -280,7 +288,7 @@ class Coordinates:
 
     def rescaled(self, scale: Array) -> Self:
         """The same layout with another scale for each state."""
-        return self._with_template(replace(self.template, scale=scale))
+        return self._with_template(self.template.rescaled(scale))
 
     def _with_template(self, template: Solution) -> Self:
         other = copy.copy(self)
@@ -292,10 +300,12 @@ def _yardstick(size: float, peak: float, scale: float, logged: bool) -> float:
     return max(size, _MEMORY * peak, 1e-150, 0.0 if logged else scale / 2)
 
 
-def _span(value: float, lo: float, hi: float) -> float:
+def _span_rule(bound: Bound) -> tuple[int, float, float, float]:
+    """Its place, its range, and across decades: the least size that counts, and a factor on it."""
+    _, index, lo, hi = bound
     if lo * hi <= 0:
-        return hi - lo
-    return min(hi - lo, max(abs(value), min(abs(lo), abs(hi))) * min(2 * abs(log(hi / lo)), 6.0))
+        return index, hi - lo, hi - lo, 1.0
+    return index, hi - lo, min(abs(lo), abs(hi)), min(2 * abs(log(hi / lo)), 6.0)
 
 
 def _samples(solution: Solution) -> Array:

@@ -33,33 +33,40 @@ def critical_exponent(local: Linearization, kind: str) -> tuple[complex, list[in
     return (1j * np.pi if kind == "PD" else 0), blocks
 
 
-def awakened(host: Linearization, states: Array, direction: Array | None = None) -> Linearization:
+def awakened(
+    host: Linearization, states: Array, direction: Array | None = None, rough: bool = False
+) -> Linearization:
     """The linearisation in which the zero `states`, and all that they feed, are unknowns again.
 
     Their mode may rise and fall through many orders of magnitude. So the mesh is cut to resolve
-    that, and each step gets a scale of its own.
+    that, and each step gets a scale of its own. A `rough` mode is only a start for Newton's
+    method, and has no error control.
     """
     solution = host.solution
     woken = solution.structure.feeds(solution.zero)[:, states].any(axis=1)
     solution = solution.in_coordinates(solution.logged, solution.zero & ~woken)
     if solution.mesh is None or solution.model.delays:
         return linearize(solution, direction)
-    fastest = host.growth_per_step(states)[1]
-    solution = solution.on(solution.mesh.split(np.maximum(np.ceil(fastest / 2), 2).astype(int)))
-    for attempt in range(3, 20):
-        local = linearize(solution)
-        mesh, accurate = better_mesh(local, attempt)
-        if accurate:
-            break
-        solution = solution.on(mesh)
-    else:
-        raise ConvergenceError("no mesh resolves the invading mode")
-    gains = local.growth_per_step(states)[0]
+    gains, fastest = host.growth_per_step(states)
+    parts = np.maximum(np.ceil(fastest / 2), 1 if rough else 2).astype(int)
+    if parts.max() > 1:
+        local = linearize(solution.on(solution.mesh.split(parts)))
+        local = local if rough else _resolved(local)
+        solution, gains = local.solution, local.growth_per_step(states)[0]
     gains -= gains.mean()
     level = np.cumsum(gains) - gains
     scale = np.tile(solution.scale, (len(level), 1))
     scale[:, states] *= np.exp(np.maximum(level - level.max(), -600))[:, None]
     return linearize(solution, direction, scale)
+
+
+def _resolved(local: Linearization) -> Linearization:
+    for attempt in range(3, 20):
+        mesh, accurate = better_mesh(local, attempt)
+        if accurate:
+            return local
+        local = linearize(local.solution.on(mesh))
+    raise ConvergenceError("no mesh resolves the invading mode")
 
 
 def borders(local: Linearization, count: int) -> tuple[Array, Array]:

@@ -56,6 +56,8 @@ class OrbitProblem(Coordinates):
     """The last of `ranges` is the parameter that the residual is differentiated in."""
 
     _quick: tuple[Solution | None, QuickNewton | None] = None, None
+    # A mesh that has just been made coarser is on trial. If it fails, none so coarse is tried again.
+    _on_trial, _too_few = False, 0
 
     def __init__(self, template: Solution, *ranges: Range) -> None:
         super().__init__(template, ranges)
@@ -98,10 +100,14 @@ class OrbitProblem(Coordinates):
             return fitted, False
         linear = local.linear
         solution = linear.solution
-        mesh, accurate = better_mesh(linear, attempt)
+        mesh, accurate = better_mesh(linear, attempt, self._too_few)
         problem = self if mesh is solution.mesh else self.like(solution.on(mesh))
         if not accurate:
+            if self._on_trial:
+                problem._too_few = len(solution.nodes)
+            problem._on_trial = False
             return problem, False
+        problem._on_trial = problem is not self
         scale = linear.fitting_scale(0.3)
         ratios = (scale / solution.scale).tolist()
         if min(ratios) < 2 / 3 or max(ratios) > 3 / 2:
@@ -133,6 +139,12 @@ class OrbitProblem(Coordinates):
         share = min(1.0, max(travelled, 1e-100) / 3)
         peaks = zip(self._reached, self.peak.tolist())
         self.peak[:] = [max(reached, min(peak, reached / share)) for reached, peak in peaks]
+
+    def rescaled(self, scale: Array) -> Self:
+        other = super().rescaled(scale)
+        if self._quick[0] is self.template and self._quick[1] is not None:
+            other._quick = other.template, self._quick[1].rescaled(scale)
+        return other
 
     def refined(self, z: Array) -> Self:
         return self if self.template.mesh is None else self.like(self.solution(z).halved())

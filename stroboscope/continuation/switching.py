@@ -76,7 +76,7 @@ def _invade(
     classes = solution.structure.classes(solution.zero)
     modes = []
     for block in blocks if event.kind == "BP" else []:
-        woken = awakened(local, classes[block - 1])
+        woken = awakened(local, classes[block - 1], rough=True)
         mode = invading_mode(woken, classes[block - 1])
         if mode is not None:
             modes.append((woken.solution, woken.unscaled(mode)))

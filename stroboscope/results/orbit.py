@@ -94,8 +94,8 @@ class Orbit(Tabular):
     @property
     def disease_free(self) -> bool:
         """Whether the model has infected states and all of them are exactly zero."""
-        index = [self.states.index(name) for name in self.infected]
-        return bool(index) and not self._present[index].any()
+        present = (self._present[self.states.index(name)] for name in self.infected)
+        return bool(self.infected) and not any(present)
 
     @cached_property
     def _present(self) -> Array:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..inputs import Array
 NEUTRAL = 1e-9
 # A product this large still gives its small eigenvalues to about 1e-11.
 SAFE_GROWTH = 1e5
+_precedence = attrgetter("real", "imag")
 _REAL = (0.0, math.pi, -math.pi)  # the angles of real multipliers
 
 
@@ -51,13 +53,13 @@ class Spectrum:
 
     @property
     def stable(self) -> bool:
-        return not any(self.unstable)
+        return not any(growth(each) > 0 for block in self.exponents for each in block.tolist())
 
     @property
     def values(self) -> Array:
         """Multipliers by decreasing modulus, or eigenvalues by decreasing real part."""
         roots = [root for block in self.roots for root in block.tolist()] + [0j] * self.conserved
-        roots.sort(key=_precedence)
+        roots.sort(key=_precedence, reverse=True)
         return np.array(
             roots if self.rate is not None else [*map(_multiplier, roots)], dtype=complex
         )
@@ -69,10 +71,6 @@ def _multiplier(exponent: complex) -> complex:
     return -size if abs(exponent.imag) == np.pi else cmath.rect(size, exponent.imag)
 
 
-def _precedence(root: complex) -> tuple[float, float]:
-    return -root.real, -root.imag
-
-
 def growth(exponent: complex) -> float:
     """The real part, less the allowance for a complex pair that is neutral."""
     return exponent.real - (1e-14 if exponent.imag in _REAL else NEUTRAL)
@@ -80,13 +78,14 @@ def growth(exponent: complex) -> float:
 
 def ordered(roots: Array) -> Array:
     """By decreasing real part; in a pair, the positive imaginary part first."""
-    return np.array(sorted(roots.tolist(), key=_precedence), dtype=complex)
+    return np.array(sorted(roots.tolist(), key=_precedence, reverse=True), dtype=complex)
 
 
 def logarithms(multipliers: Array | Sequence[complex], shift: float = 0.0) -> Array:
     """The ordered logarithms of `multipliers * exp(shift)`."""
     roots = [cmath.log(each or 1e-300) + shift for each in multipliers]
-    return np.array(sorted(roots, key=_precedence), dtype=complex)
+    roots.sort(key=_precedence, reverse=True)
+    return np.array(roots, dtype=complex)
 
 
 def eigenvalues(matrices: Array) -> Array:

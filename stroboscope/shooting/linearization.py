@@ -167,6 +167,8 @@ class Linearization(ABC):
         """`_jacobians` among `states` alone."""
         if isinstance(states, slice):
             return self._jacobians
+        if len(states) == 1 and len(self._full_scale) == 1:  # The scale of a single state cancels.
+            return self._output[:, :, states[0], None, 2 + states[0] :: self.model.size, None]
         return self._jacobians.take(states, axis=2).take(states, axis=4)
 
     @cached_property

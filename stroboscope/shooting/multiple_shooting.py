@@ -110,6 +110,8 @@ class ShootingLinearization(PeriodicLinearization):
     def _invasions(self) -> list[tuple[Array, Array]]:
         """The exponents of each class of zero states, and each step's error ratio for them."""
         classes = self.solution.structure.classes(self.solution.zero)
+        if not classes:
+            return []
         allowance = allowances(self.solution.settings.tolerance)[1]
         return [invasion(self.method, self._block(each)[:, :, :, 0], allowance) for each in classes]
 

@@ -45,10 +45,13 @@ def linearize(
     return DelayLinearization(solution, direction, scale)
 
 
-def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bool]:
+def better_mesh(
+    local: Linearization, attempt: int = 0, too_few: int = 0
+) -> tuple[Mesh | None, bool]:
     """The mesh to go on with, and whether the present one is accurate enough.
 
-    From the fourth `attempt` on steps are only split, which cannot go round in circles.
+    From the fourth `attempt` on steps are only split, which cannot go round in circles. A coarser
+    mesh has more than `too_few` steps.
     """
     mesh = local.solution.mesh
     if local.leak > 1e-3 and np.abs(local.residual).max() < 1e-7 and local.errors().max() <= 1:
@@ -78,7 +81,7 @@ def better_mesh(local: Linearization, attempt: int = 0) -> tuple[Mesh | None, bo
         if attempt < 3:
             return mesh.redistributed(wanted), False
         return mesh.split(np.where(errors > 0.3, np.ceil(wanted), 1).astype(int)), False
-    if wanted.sum() < 0.8 * len(mesh) and mesh.demand(wanted).sum() <= 0.8 * len(mesh):
+    if wanted.sum() < 0.8 * len(mesh) and too_few < mesh.demand(wanted).sum() <= 0.8 * len(mesh):
         return mesh.redistributed(wanted), True
     return mesh, True
 
@@ -113,7 +116,7 @@ def balanced(solution: Solution) -> Solution:
     """With scales for the states that are zero, and so have no size to be measured against."""
     if solution.present.all():
         return solution
-    return replace(solution, scale=linearize(solution).balanced_scale())
+    return solution.rescaled(linearize(solution).balanced_scale())
 
 
 def verified(solution: Solution) -> tuple[Linearization, float]:
@@ -198,9 +201,7 @@ def _solved_quickly(solution: Solution, tolerance: float, rough: bool) -> Linear
     if (local.solution.present != solution.present).any() or not drift < 8:
         return None
     return (
-        local
-        if drift < 0.7
-        else _solved_quickly(replace(local.solution, scale=scale), tolerance, rough)
+        local if drift < 0.7 else _solved_quickly(local.solution.rescaled(scale), tolerance, rough)
     )
 
 

@@ -76,7 +76,7 @@ class QuickNewton:
             template.structure.conserved, template.theta, direction,
             mesh.jumps, template.shares, mesh.stretch, mesh.clock,
         )  # fmt: skip
-        self._layout = tuple([np.ascontiguousarray(part, dtype=float) for part in layout])
+        self._layout = tuple([part.astype(float, copy=False) for part in layout])
         self._constants = (
             MARGIN,
             SAFE_GROWTH,
@@ -108,6 +108,12 @@ class QuickNewton:
         return cls(
             template, direction, _Equations(tapes, tables, formulas, constants, model.named_times)
         )
+
+    def rescaled(self, scale: Array) -> QuickNewton:
+        """The same with another scale for each state."""
+        other = object.__new__(QuickNewton)
+        vars(other).update(vars(self), _layout=(scale, *self._layout[1:]))
+        return other
 
     def solve(
         self,

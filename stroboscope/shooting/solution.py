@@ -135,6 +135,12 @@ class Solution:
             other.base = self.base
         return other
 
+    def rescaled(self, scale: Array) -> Solution:
+        """The same with another scale for each state."""
+        other = self.moved(self.nodes)
+        other.scale = scale
+        return other
+
     def on(self, mesh: Mesh | None) -> Solution:
         """The same functions of time on another mesh."""
         if mesh is self.mesh or mesh is None:

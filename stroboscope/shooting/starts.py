@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Starter:
     theta: Array
     periods: int = 1
 
-    @property
+    @cached_property
     def skeleton(self) -> Skeleton:
         return Skeleton.at(self.structure.model, self.theta, self.periods)
 
@@ -126,7 +127,11 @@ class Starter:
         found: list[Linearization] = []
         reason = "no candidate could be made"
         for rank, make in enumerate(self._recipes(guess, first)):
-            if found and (rank > 1 + (first is not None) or _distance(found[0], guess) < near):
+            if found and (
+                rank > 1 + (first is not None)
+                or near == np.inf
+                or _distance(found[0], guess) < near
+            ):
                 break
             try:
                 found.append(settle(make()))
@@ -134,8 +139,13 @@ class Starter:
                 reason = str(error) if rank < 2 else reason
         if not found:
             raise ConvergenceError(reason)
-        return min(
-            found, key=lambda local: (self._lost_infection(local, guess), _distance(local, guess))
+        return (
+            found[0]
+            if len(found) == 1
+            else min(
+                found,
+                key=lambda local: (self._lost_infection(local, guess), _distance(local, guess)),
+            )
         )
 
     def _recipes(self, guess: Array, first: Solution | None) -> Iterator:
