@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORE := $(wildcard stroboscope/native/*.[ch])
 
-.PHONY: demo test lint wheel lowest benchmark
+.PHONY: demo test without-core lint wheel lowest benchmark
 
 # The main job: a branch diagram in results/.
 demo: .venv/package
@@ -10,6 +10,11 @@ demo: .venv/package
 
 test: .venv/tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# The solvers as they run where the C core could not be built.
+without-core: .venv/tools
+	STROBOSCOPE_NO_CORE=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile \
+		tests/test_orbits.py tests/test_diagrams.py tests/test_curves.py tests/test_simulation.py
 
 lint: .venv/tools
 	$(BIN)/ruff check .

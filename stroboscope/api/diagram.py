@@ -188,11 +188,12 @@ class _Builder:
         return True
 
     def _holds(self, branch: Branch, orbit: Orbit, value: float) -> bool:
-        present = orbit._present.tolist()
-        alike = (each._present.tolist() == present for each in branch.orbits)
-        if branch.periods != orbit.periods or not any(alike):
+        if branch.periods != orbit.periods:
             return False
         stored, passed = places_of(branch.values, value)
+        present, near = orbit._present.tolist(), {*stored, *passed, *(k + 1 for k in passed)}
+        if not any(branch.orbits[k]._present.tolist() == present for k in near):
+            return False
         others = [branch.orbits[index] for index in stored]
         others += [self.source.on_branch(branch, index, value, checked=False) for index in passed]
         return any(orbit._matches(other) for other in others)

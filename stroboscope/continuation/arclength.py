@@ -141,10 +141,11 @@ class _Tracer:
 
     def _leaving(self) -> bool:
         z, tangent = self.head.z, self.head.tangent
-        return any(
-            z[index] <= lo and tangent[index] < 0 or z[index] >= hi and tangent[index] > 0
-            for _, index, lo, hi in self.head.problem.bounds
-        )
+        for _, index, lo, hi in self.head.problem.bounds:
+            value, pace = z.item(index), tangent.item(index)
+            if value <= lo and pace < 0 or value >= hi and pace > 0:
+                return True
+        return False
 
     def _predictor(self) -> _Predictor:
         head, arc = self.head, self.last_arc
@@ -330,7 +331,9 @@ def _first_bound(
     for _, index, lo, hi in point.problem.bounds:
         end, extra = target.item(index), slack * (hi - lo)
         value = lo if end < lo - extra else hi if end > hi + extra else None
-        start = point.z[index]
-        if value is not None and (value - start) / (end - start) < least:
-            first, least = (index, value), (value - start) / (end - start)
+        if (
+            value is not None
+            and (share := (value - point.z[index]) / (end - point.z[index])) < least
+        ):
+            first, least = (index, value), share
     return first, least

@@ -3,18 +3,25 @@ explained by a located point, and a test function that dips towards zero is sear
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 
 from ..inputs import Array
 from ..shooting.floquet import growth
 from .arclength import Leg
-from .corrector import LOOSE, Arc
+from .corrector import Arc
 from .crossings import may_have_jumped
-from .dips import dip, may_dip
-from .indicators import Census, Indicators, indicators, joined, kind_of
-from .location import Test, locate, locate_singular
+from .hidden import hidden
+from .indicators import (
+    Census,
+    Indicators,
+    censuses,
+    crossing_test,
+    growth_test,
+    indicators,
+    joined,
+    kind_of,
+)
+from .location import locate, locate_singular
 from .problem import Event, Point, Rejected
 from .threshold import halved_period, land
 
@@ -44,7 +51,7 @@ class BifurcationWatcher:
         return land(point, predicted)
 
     def inside(self, arc: Arc) -> list[Point]:
-        eventful = _censuses(arc.first) != _censuses(arc.second) or _turns(arc)
+        eventful = censuses(arc.first) != censuses(arc.second) or _turns(arc)
         on_bound = arc.second.value in arc.problem.bounds[0][2:]
         if on_bound:
             _mark_if_critical(arc.second, arc.first)
@@ -70,13 +77,13 @@ class BifurcationWatcher:
         regular = self._trail = [point for point in leg.points[-8:] if point.event is None][-3:]
         if len(regular) < 3 or regular[-1] is not leg.points[-1]:
             return
-        for hidden, first, second in _hidden(regular, leg.points):
+        for between, first, second in hidden(regular, leg.points):
             index = leg.points.index(second)
             try:
                 found = [
-                    *_explain(Arc(first, hidden), 0),
-                    hidden,
-                    *_explain(Arc(hidden, second), 0),
+                    *_explain(Arc(first, between), 0),
+                    between,
+                    *_explain(Arc(between, second), 0),
                 ]
             except Rejected:
                 leg.unresolved.append(
@@ -85,10 +92,6 @@ class BifurcationWatcher:
             else:
                 leg.points[index:index] = found
             return
-
-
-def _censuses(point: Point) -> list[Census]:
-    return [block.census for block in indicators(point.observed)]
 
 
 def _turns(arc: Arc) -> bool:
@@ -104,7 +107,7 @@ def _turns(arc: Arc) -> bool:
 
 def _explain(arc: Arc, depth: int) -> list[Point]:
     """The special points on an arc in order, with a regular point between any two."""
-    before, after, turns = _censuses(arc.first), _censuses(arc.second), _turns(arc)
+    before, after, turns = censuses(arc.first), censuses(arc.second), _turns(arc)
     if before == after and not turns:
         return []
     try:
@@ -145,7 +148,7 @@ def _explain_block(
         raise _Tangled
     found = []
     for sign in [1] * at_one + [-1] * at_minus_one:
-        test = _crossing_test(block, sign)
+        test = crossing_test(block, sign)
         crosses = sign > 0 and block == 0 and not turns
         point, precision = (locate_singular if crosses else locate)(arc, test)
         exponents = point.observed.exponents[block]
@@ -165,18 +168,10 @@ def _explain_block(
     return found
 
 
-def _crossing_test(block: int, sign: int) -> Test:
-    return lambda point: indicators(point.observed)[block].crossings[sign]
-
-
-def _growth_test(block: int, rank: int) -> Test:
-    return lambda point: indicators(point.observed)[block].growth(rank)
-
-
 def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool) -> Point:
     """A complex pair, or several multipliers at once."""
 
-    ranked = _growth_test(block, rank)
+    ranked = growth_test(block, rank)
     neutral = min(abs(ranked(arc.first)), abs(ranked(arc.second))) < 1e-8
 
     def test(point: Point) -> float:
@@ -232,33 +227,3 @@ def _mark_if_critical(end: Point, inner: Point) -> None:
     if len(critical) > np.count_nonzero(np.abs(joined(inner.observed).real) < 1e-8):
         kind = kind_of(critical[0], end.observed.rate is not None)
         end.event = Event(kind, max(1, len(critical) // (2 if kind in ("NS", "HB") else 1)))
-
-
-def _hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, Point, Point]]:
-    """A point between two neighbours that agree, whose counts differ from theirs; and those two."""
-    quiet = [
-        (first, second)
-        for first, second in zip(regular, regular[1:])
-        if points[points.index(second, -min(8, len(points))) - 1] is first
-        and second.position - first.position > 1e-8
-    ]
-    if not quiet:
-        return
-    positions = [point.position for point in regular]
-    for block, seen in enumerate(zip(*[indicators(point.observed) for point in regular])):
-        count, size = seen[-1].census.unstable, len(seen[-1].growths)
-        ranks = [rank for rank in (count - 1, count) if 0 <= rank < size]
-        watched: list[tuple[Callable[[int, int], Test], int, list[float]]]
-        watched = [(_growth_test, k, [each.growth(k) for each in seen]) for k in ranks]
-        if size > 1:
-            watched += [(_crossing_test, k, [each.crossings[k] for each in seen]) for k in (1, -1)]
-        for test, which, values in watched:
-            if not may_dip(positions, values):
-                continue
-            try:
-                # A crossing test dips whenever a complex pair swings by, but growth does not.
-                found = dip(test(block, which), regular, quiet, LOOSE, wary=test is _growth_test)
-            except Rejected:
-                continue
-            if found is not None and _censuses(found[0]) != _censuses(found[1]):
-                yield found

@@ -61,7 +61,7 @@ class Coordinates:
         self._last_presence: tuple[Array | None, Array] = None, self._pick
         self._share = 1 / max(1, (len(self._mask) - np.count_nonzero(template.zero)) / 3)
         # Solutions by the identity of their z, which is held too, with what they have worked out.
-        self._solved: dict[int, tuple[Array, Solution]] = {}
+        self._solved: dict[int, tuple[Array, Solution, list[float]]] = {}
 
     def __copy__(self) -> Self:
         other = object.__new__(type(self))
@@ -95,7 +95,8 @@ class Coordinates:
     def keep(self, z: Array, solution: Solution, presence: Array) -> None:
         """Note what is known of a solved `z`, which must stay as it is from now on."""
         z.flags.writeable = False
-        self._solved[id(z)], self._last_presence = (z, solution), (z, presence)
+        self._solved[id(z)] = z, solution, self._with_amplitudes([*solution.sizes], z)
+        self._last_presence = z, presence
 
     def vector(self, solution: Solution) -> Array:
         """`solution` as z. A state that it holds at zero gets the template's shape and no amplitude."""
@@ -178,9 +179,10 @@ class Coordinates:
         return row.reshape(self.template.nodes.shape)[..., local.free] * local.scale
 
     def _sizes(self, z: Array) -> list[float]:
-        sizes = (
-            [*self._solved[id(z)][1].sizes] if id(z) in self._solved else sizes_of(self._flat(z))
-        )
+        known = self._solved.get(id(z))
+        return known[2] if known else self._with_amplitudes(sizes_of(self._flat(z)), z)
+
+    def _with_amplitudes(self, sizes: list[float], z: Array) -> list[float]:
         for state, place in self._amplitude_places:
             sizes[state] = z.item(place)
         return sizes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .corrector import Arc
 from .location import Test
@@ -13,15 +13,18 @@ _MOST_PROBES = 14
 _TOUCHING = 1e-13
 
 
-def may_dip(positions: Sequence[float], values: Sequence[float]) -> bool:
-    """Whether the parabola through three values turns between them, which `dip` needs."""
-    (x0, x1, x2), (y0, y1, y2) = positions, values
-    before, after = x1 - x0, x2 - x1
-    bend = (y2 - y1) * before - (y1 - y0) * after
-    # Its slopes at the two ends, each times a positive number.
-    first = (y1 - y0) * after * (x2 - x0) - bend * before
-    last = (y2 - y1) * before * (x2 - x0) + bend * after
-    return first * last < 0
+def dipping(x0: float, x1: float, x2: float) -> Callable[[float, float, float], bool]:
+    """Whether the parabola through values at these places turns between them, which `dip` needs."""
+    before, after, whole = x1 - x0, x2 - x1, x2 - x0
+
+    def dips(y0: float, y1: float, y2: float) -> bool:
+        early, late = (y1 - y0) * after, (y2 - y1) * before
+        # Its slopes at the two ends, each times a positive number.
+        return (early * whole - (late - early) * before) * (
+            late * whole + (late - early) * after
+        ) < 0
+
+    return dips
 
 
 def dip(

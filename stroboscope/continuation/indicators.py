@@ -11,6 +11,8 @@ import numpy as np
 
 from ..inputs import Array
 from ..shooting.floquet import Spectrum, growth
+from .location import Test
+from .problem import Point
 
 
 class Census(NamedTuple):
@@ -37,18 +39,23 @@ class Indicators:
             real, outwards = exponent.real, growth(exponent)
             if outwards > 0:
                 angles.append(abs(exponent.imag))
-            size, heading = math.exp(min(real, 40)), cmath.rect(1, exponent.imag)
+            size = math.exp(real if real < 40 else 40)
+            multiplier, norm = cmath.rect(size, exponent.imag), (1 + size * size) ** 0.5
             self.growths.append(outwards)
-            self.drawn.append(heading * (size if real < 0 else 1 + 0.5 * math.tanh(2 * real)))
-            from_one.append(abs(size * heading - 1) / math.hypot(1, size))
-            from_minus_one.append(abs(size * heading + 1) / math.hypot(1, size))
+            self.drawn.append(
+                multiplier if real < 0 else multiplier * ((1 + 0.5 * math.tanh(2 * real)) / size)
+            )
+            from_one.append(abs(multiplier - 1) / norm)
+            from_minus_one.append(abs(multiplier + 1) / norm)
+        if len(from_one) > 4:
+            from_one, from_minus_one = sorted(from_one)[:4], sorted(from_minus_one)[:4]
         if len(exponents) == 1 and abs(exponent.imag) in (0, math.pi):
             (from_minus_one if exponent.imag else from_one)[0] = abs(exponent.real)
         above, below = angles.count(0.0) % 2, angles.count(math.pi) % 2
         self.census = Census(len(angles), above == 1, below == 1)
         self.crossings = {
-            1: (1 - 2 * above) * math.prod(sorted(from_one)[:4]),
-            -1: (1 - 2 * below) * math.prod(sorted(from_minus_one)[:4]),
+            1: (1 - 2 * above) * math.prod(from_one),
+            -1: (1 - 2 * below) * math.prod(from_minus_one),
         }
 
     def growth(self, rank: int) -> float:
@@ -63,8 +70,8 @@ class Indicators:
                 # With delays the lists are cut off, so a small multiplier need not have a partner.
                 nearest = abs(point)
                 for each in others:
-                    if abs(point - each) < nearest:
-                        nearest = abs(point - each)
+                    if (gap := abs(point - each)) < nearest:
+                        nearest = gap
                 if nearest > furthest:
                     furthest = nearest
         return furthest
@@ -74,6 +81,18 @@ class Indicators:
 def indicators(spectrum: Spectrum) -> list[Indicators]:
     """Those of each block. A step asks again about the points of the steps before."""
     return [*map(Indicators, spectrum.exponents)]
+
+
+def censuses(point: Point) -> list[Census]:
+    return [block.census for block in indicators(point.observed)]
+
+
+def crossing_test(block: int, sign: int) -> Test:
+    return lambda point: indicators(point.observed)[block].crossings[sign]
+
+
+def growth_test(block: int, rank: int) -> Test:
+    return lambda point: indicators(point.observed)[block].growth(rank)
 
 
 def movement(first: Array, second: Array) -> float:

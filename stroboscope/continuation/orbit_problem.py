@@ -135,10 +135,11 @@ class OrbitProblem(Coordinates):
 
         A new state's peak starts as a forecast, which the length `travelled` since then corrects.
         """
-        self._reached[:] = map(max, self._reached, self._sizes(z))
         share = min(1.0, max(travelled, 1e-100) / 3)
-        peaks = zip(self._reached, self.peak.tolist())
-        self.peak[:] = [max(reached, min(peak, reached / share)) for reached, peak in peaks]
+        for state, size in enumerate(self._sizes(z)):
+            reached = self._reached[state] = max(self._reached[state], size)
+            if self.peak.item(state) != reached:
+                self.peak[state] = max(reached, min(self.peak.item(state), reached / share))
 
     def rescaled(self, scale: Array) -> Self:
         other = super().rescaled(scale)

@@ -23,7 +23,7 @@ def kept_totals(probes: Probes, chosen: Array) -> Array:
     with np.errstate(invalid="ignore"):
         terms = np.maximum(terms, 1e-3 * terms[..., :1]) * (changes != 0)
     finite = np.isfinite(terms).all(axis=2)
-    changes, terms = (np.moveaxis(each, 2, -1)[finite] for each in (changes, terms))
+    changes, terms = (each.swapaxes(2, 3)[finite] for each in (changes, terms))
     units = np.ones(size)
     for _ in range(2):
         largest = terms.max(axis=0, initial=0.0) / units

@@ -53,7 +53,7 @@ class Spectrum:
 
     @property
     def stable(self) -> bool:
-        return not any(growth(each) > 0 for block in self.exponents for each in block.tolist())
+        return max(map(growth, np.concatenate(self.exponents).tolist()), default=0.0) <= 0
 
     @property
     def values(self) -> Array:

@@ -40,7 +40,7 @@ class Linearization(ABC):
         self, solution: Solution, direction: Array | None = None, scale: Array | None = None
     ) -> None:
         self.solution, self.model = solution, solution.model
-        self.direction = np.zeros_like(solution.theta) if direction is None else direction
+        self.direction = np.zeros(len(solution.theta)) if direction is None else direction
         self._full_scale = solution.scale[None, None] if scale is None else scale[:, None]
         self._evaluate()
 
@@ -234,7 +234,7 @@ class Linearization(ABC):
         pace = max(coupling.diagonal().max(), solution.mesh is not None) or 1.0
         coupling[np.diag_indices(count)] = 0
         scale = solution.scale.copy()
-        for state in np.tile(np.flatnonzero(~present), 3):
+        for state in (~present).nonzero()[0].tolist() * 3:
             inflow, effects = coupling[state] @ scale, coupling[:, state] / scale
             if 0 < effects @ present < np.inf:
                 scale[state] = pace / (effects @ present)

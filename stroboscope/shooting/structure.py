@@ -122,7 +122,8 @@ class Structure:
         """The zero states in groups that feed one another. Each group has its own multipliers."""
         key = zero.tobytes()
         if key not in self._classes:
-            mutual = self.feeds(zero) & self.feeds(zero).T if zero.any() else np.diag(zero)
+            feeds = self.feeds(zero) if zero.sum() > 1 else np.diag(zero)
+            mutual = feeds & feeds.T
             leaders = [i for i in np.flatnonzero(zero) if not mutual[i, :i].any()]
             self._classes[key] = [np.flatnonzero(mutual[i]) for i in leaders]
         return self._classes[key]
