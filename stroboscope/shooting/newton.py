@@ -27,9 +27,9 @@ _PATIENCE = 200
 _ROUGH_STEPS = 100
 # On a mesh whose errors are this many times too large, a solution may be no orbit at all.
 _USELESS = 1e5
-_BRIEF = 1e-5
-# A new mesh aims at errors of 1/20. One whose worst step has more than this has little to spare.
-_WORTH_COARSENING = 0.05
+_BRIEF = 1e-5  # a step's share of its span
+# The error ratio that a new mesh aims at, and the share of steps for which a coarser one is made.
+_AIM, _SPARE = 0.05, 0.8
 
 
 def linearize(
@@ -63,7 +63,7 @@ def better_mesh(
     errors, longest = local.errors(), local.solution.structure.longest_step
     if longest < 1:
         shares = np.abs(np.diff(local.solution.edges)) / local.solution.base[PERIOD]
-        errors = np.maximum(errors, (shares / longest) ** local.model.stages / 20)
+        errors = np.maximum(errors, (shares / longest) ** local.model.stages * _AIM)
     order: Any = local.model.stages
     if local.model.depends_on_time and mesh.shortest < _BRIEF:
         # Steps this short close in on a jump in the forcing. There the method is of first order,
@@ -71,19 +71,25 @@ def better_mesh(
         brief = gaps(mesh.positions) < _BRIEF
         errors = errors * np.where(brief, min(100, local.solution.settings.tolerance / 1e-12), 1)
         order = np.where(brief, 2, order)
-    worst = max(errors.tolist())
-    if not isfinite(sum(errors.tolist())):
+    listed = errors.tolist()
+    if not isfinite(sum(listed)):
         raise ConvergenceError("the error estimate is not finite")
-    if worst <= 1 and (len(mesh) <= 2 or worst > _WORTH_COARSENING):
+    accurate = max(listed) <= 1
+    if accurate and not _has_steps_to_spare(listed, local.model.stages):
         return mesh, True
-    wanted = np.minimum(np.maximum((20 * errors) ** (1 / order), 0.5), 8.0)
-    if worst > 1:
-        if attempt < 3:
-            return mesh.redistributed(wanted), False
-        return mesh.split(np.where(errors > 0.3, np.ceil(wanted), 1).astype(int)), False
-    if wanted.sum() < 0.8 * len(mesh) and too_few < mesh.demand(wanted).sum() <= 0.8 * len(mesh):
-        return mesh.redistributed(wanted), True
-    return mesh, True
+    wanted = np.clip((errors / _AIM) ** (1 / order), 0.5, 8.0)
+    if accurate:
+        worthwhile = too_few < mesh.demand(wanted).sum() <= _SPARE * len(mesh)
+        return mesh.redistributed(wanted) if worthwhile else mesh, True
+    if attempt < 3:
+        return mesh.redistributed(wanted), False
+    return mesh.split(np.where(errors > 0.3, np.ceil(wanted), 1).astype(int)), False
+
+
+def _has_steps_to_spare(errors: list[float], order: int) -> bool:
+    if len(errors) <= 2 or max(errors) > _AIM:
+        return False
+    return sum([(error / _AIM) ** (1 / order) for error in errors]) < _SPARE * len(errors)
 
 
 @contextmanager
