@@ -206,6 +206,16 @@ def test_conserved_total_of_an_equilibrium():
     assert found.at(0.05)[1].eigenvalues == approx([0, -4], abs=1e-9) and found.at(0.05)[1].stable
 
 
+@pytest.mark.parametrize("size", [97.0, 100.3, 3e7, 0.7])
+def test_the_slope_where_the_whole_jacobian_vanishes(size):
+    def rhs(t, x, p):
+        return [0.3 * x[1] - p.b * x[0] * x[1] / size, p.b * x[0] * x[1] / size - 0.3 * x[1]]
+
+    system = flow(rhs, "SI", infected="I", guess=[0.9 * size, 0.1 * size], b=0.77)
+    slope = sb.bifurcation_diagram(system, "b", (0.1, 1))["BP1"].slope
+    assert slope == close([-size / 0.3, size / 0.3])
+
+
 @pytest.mark.parametrize(
     "case, label, other",
     [

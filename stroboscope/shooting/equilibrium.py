@@ -66,7 +66,9 @@ class EquilibriumLinearization(Linearization):
 
     @cached_property
     def _pull(self) -> float:
-        return 1.618 * float(np.abs(self._block(self.free)[0, 0]).max(initial=0.0)) or 1.0
+        # At a threshold the whole Jacobian may be rounding, as in the SIS model.
+        least = 1e-4 * self.solution.structure.typical_rate
+        return 1.618 * float(np.abs(self._block(self.free)[0, 0]).max(initial=least)) or 1.0
 
     @property
     def _held(self) -> int:

@@ -93,6 +93,12 @@ class Structure:
                 return 1 / steps
         return 1 / finest
 
+    @cached_property
+    def typical_rate(self) -> float:
+        """For an autonomous model: how fast a state acts on itself, near the typical state."""
+        own = np.abs(self._probes.output()[0, :-1, :, 2:].diagonal(axis1=1, axis2=2))
+        return float(own.max(initial=0.0, where=np.isfinite(own)))
+
     @property
     def least_steps(self) -> float:
         """The number of equal steps in a period to start from."""
