@@ -7,6 +7,8 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+from stroboscope import native
+
 
 def processor() -> str:
     info = Path("/proc/cpuinfo")
@@ -16,9 +18,9 @@ def processor() -> str:
         else []
     )
     name = names[0].split(":")[1].strip() if names else platform.processor()
-    return (
-        f"{name}, {os.cpu_count()} cores; Python {platform.python_version()}, JAX {version('jax')}"
-    )
+    core = "without" if native.core is None else "with"
+    software = f"Python {platform.python_version()}, JAX {version('jax')}, {core} the C core"
+    return f"{name}, {os.cpu_count()} cores; {software}"
 
 
 def peak_megabytes() -> float:

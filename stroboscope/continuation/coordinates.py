@@ -63,11 +63,6 @@ class Coordinates:
         # Solutions by the identity of their z, which is held too, with what they have worked out.
         self._solved: dict[int, tuple[Array, Solution, list[float]]] = {}
 
-    def __copy__(self) -> Self:
-        other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        return other
-
     def like(self, template: Solution) -> Self:
         """The same problem in the layout of `template`."""
         other = copy.copy(self)

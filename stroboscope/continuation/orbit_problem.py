@@ -55,6 +55,7 @@ class OrbitLocal:
 class OrbitProblem(Coordinates):
     """The last of `ranges` is the parameter that the residual is differentiated in."""
 
+    # The solver in the core, with the template that it was made for.
     _quick: tuple[Solution | None, QuickNewton | None] = None, None
     # A mesh that has just been made coarser is on trial. If it fails, none so coarse is tried again.
     _on_trial, _too_few = False, 0

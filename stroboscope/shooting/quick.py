@@ -9,6 +9,7 @@ state, and one parameter.
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from math import exp
 from typing import Any, NamedTuple
@@ -111,8 +112,8 @@ class QuickNewton:
 
     def rescaled(self, scale: Array) -> QuickNewton:
         """The same with another scale for each state."""
-        other = object.__new__(QuickNewton)
-        vars(other).update(vars(self), _layout=(scale, *self._layout[1:]))
+        other = copy.copy(self)
+        other._layout = (scale, *self._layout[1:])
         return other
 
     def solve(
