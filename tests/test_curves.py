@@ -137,3 +137,15 @@ def test_bad_curves_are_refused():
         sb.continue_curve(point, "tau", (1, 2))
     with pytest.raises(sb.ModelError, match="range that holds it"):
         sb.continue_curve(point, "p", (0.6, 0.9))
+
+
+def test_a_fold_curve_that_meets_its_threshold_on_a_bound():
+    def rhs(t, x, p):
+        return [x[0] * (p.a + p.b * x[1] - x[1] ** 2), 50 * (x[0] - x[1])]
+
+    fold = sb.bifurcation_diagram(
+        flow(rhs, "xy", 1, infected=["x", "y"], a=0, b=1), "a", (-1, 0.3)
+    )["LP1"]
+    curve = sb.continue_curve(fold, "b", (0, 1.6))
+    assert len(curve.values) < 60 and curve.second_values.min() == approx(0, abs=1e-9)
+    assert curve.values == approx(-(curve.second_values**2) / 4, abs=1e-9)

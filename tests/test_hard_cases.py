@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import solve_ivp
 from scipy.special import mathieu_a, mathieu_b
 from support import REFERENCE, close, flow, iterated_map, kinds, logistic_map, values
 
@@ -413,3 +414,47 @@ def test_a_bump_in_a_multiplier_between_two_steps(middle, width):
     found = sb.bifurcation_diagram(iterated_map(jump, "x", [0], a=0), "a", (0, 1), max_periods=1)
     half = width * np.log(1.2) ** 0.5
     assert values(found, "PD") == close([middle - half, middle + half])
+
+
+@pytest.mark.parametrize("half", [0.208, 0.03])
+def test_a_doubled_branch_that_stays_very_near_its_parent(half):
+    def jump(t, x, p):
+        u = x - 30
+        return 30 - u * (1 + (half**2 - (p.a - 0.553) ** 2) / 2) + 0.15 * u**2 + u**3 / (1 + u**2)
+
+    parent = sb.continue_branch(sb.find_orbit(iterated_map(jump, "x", [30], a=0)), "a", (0, 1))
+    doubled = sb.switch_branch(parent.points[0])
+    assert [end.reason for end in doubled.ends] == ["joined", "joined"]
+    assert doubled.values[[0, -1]] == close([0.553 - half, 0.553 + half])
+
+
+def test_a_pulse_that_leaves_one_in_1e60():
+    cull = sb.Pulse(lambda t, x, p: x * np.exp(-140))
+    system = flow(lambda t, x, p: p.r * x * (1 - x), "y", 1, pulses=[cull], infected="y", r=42)
+    found = sb.bifurcation_diagram(system, "r", (42, 160))
+    assert [orbit.mean("y") for orbit in found.at(150)] == close([0, 1 - 140 / 150])
+
+
+def test_a_chain_of_infected_stages_in_head_counts():
+    size, stages, period, cover, births = 1e8, 6, 3.78, 0.543, 0.926
+    leaving = np.array([107.0] * (stages - 1) + [13.6])
+
+    def contact(t, b):
+        return b * (1 + 0.952 * jnp.cos(2 * np.pi * t / period))
+
+    def rhs(t, x, p):
+        flows = jnp.append(contact(t, p.b) * x[0] * x[-1] / size, leaving * x[1:])
+        return jnp.append(births * (size - x[0]) - flows[0], flows[:-1] - flows[1:])
+
+    def invading(t, y, b):
+        immune = cover * np.exp(-births * t) / (1 - (1 - cover) * np.exp(-births * period))
+        rates = np.diag(-leaving) + np.diag(leaving[:-1], -1)
+        rates[0, -1] = contact(t, b) * (1 - immune)
+        return (rates @ y.reshape(stages, stages)).ravel()
+
+    pulse = sb.Pulse(lambda t, x, p: x.at[0].multiply(1 - cover))
+    system = flow(rhs, "SABCDEI", period, pulses=[pulse], infected=list("ABCDEI"), b=13.6)
+    (value,) = values(sb.bifurcation_diagram(system, "b", (19, 20.5), max_periods=1), "BP")
+    start = np.eye(stages).ravel()
+    run = solve_ivp(invading, (0, period), start, "DOP853", rtol=1e-11, atol=1e-30, args=[value])
+    assert np.abs(np.linalg.eigvals(run.y[:, -1].reshape(stages, stages))).max() == close(1, 1e-7)

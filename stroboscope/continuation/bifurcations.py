@@ -9,7 +9,7 @@ from ..inputs import Array
 from ..shooting.floquet import growth
 from .arclength import Leg
 from .corrector import Arc
-from .crossings import may_have_jumped
+from .crossings import falls_steeply, may_have_jumped
 from .hidden import hidden
 from .indicators import (
     Census,
@@ -23,7 +23,7 @@ from .indicators import (
 )
 from .location import locate, locate_singular
 from .problem import Event, Point, Rejected
-from .threshold import halved_period, land
+from .threshold import doubling_between, halved_period, land
 
 # The movement of the multipliers that a step aims at.
 _MOVEMENT = 0.3
@@ -43,6 +43,7 @@ class BifurcationWatcher:
 
     def __init__(self) -> None:
         self._trail: list[Point] = []  # the last regular points
+        self._widest_gap = 0.0
 
     def strain(self, first: Point, second: Point) -> float:
         return indicators(first.observed)[0].movement(indicators(second.observed)[0]) / _MOVEMENT
@@ -51,6 +52,8 @@ class BifurcationWatcher:
         return land(point, predicted)
 
     def inside(self, arc: Arc) -> list[Point]:
+        if arc.problem.template.periods % 2 == 0 and (end := self._rejoining(arc)):
+            return [end]
         eventful = censuses(arc.first) != censuses(arc.second) or _turns(arc)
         on_bound = arc.second.value in arc.problem.bounds[0][2:]
         if on_bound:
@@ -66,6 +69,21 @@ class BifurcationWatcher:
             arc.second.event = None
         arc.problem.remember(arc.second.z, arc.second.position)
         return found
+
+    def _rejoining(self, arc: Arc) -> Point | None:
+        """The PD at which a doubled branch ends, if this step has fallen onto its parent close by.
+
+        The two may lie so near each other that only the gap between the orbit's halves shows it.
+        """
+        before, after = (each.problem.solution(each.z).half_gap for each in (arc.first, arc.second))
+        self._widest_gap = max(self._widest_gap, before)
+        if not falls_steeply(before, after) or arc.length <= _FINEST:
+            return None
+        if after < 1e-3 * before and before < 0.5 * self._widest_gap:
+            end = doubling_between(arc.first, arc.second)
+            if end is not None:
+                return end
+        raise Rejected("the step may pass to the branch of half its period")
 
     def _may_have_jumped(self, arc: Arc, eventful: bool) -> bool:
         follows = self._trail and self._trail[-1] is arc.first

@@ -14,6 +14,11 @@ _SINGULAR = 1e-3
 _ROUNDING = 1e-9
 
 
+def falls_steeply(before: float, after: float) -> bool:
+    """Whether a size that is more than rounding has all but vanished in one step."""
+    return before > _ROUNDING and after < _STEEPEST_FALL * before
+
+
 def may_have_jumped(positions: Sequence[float], values: Sequence[float], explained: bool) -> bool:
     """Whether the last of two to four values of the test function calls for a shorter step.
 

@@ -24,7 +24,8 @@ from .indicators import Indicators, pair_crossing
 from .modes import borders, critical_exponent
 from .orbit_problem import OrbitProblem
 
-_DIFFERENCE = 1e-7
+# Large enough that rounding stays small where the test function is, as at the end of a fold curve.
+_DIFFERENCE = 1e-5
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from .indicators import adjacent, clearance, joined, movement
 from .modes import awakened, critical_exponent, invading_mode, moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Event, Point, Rejected
+from .threshold import doubled_exponents
 from .vectors import length
 
 # How far from its origin the first point should be, in lengths where 1 is a large change.
@@ -148,7 +149,7 @@ def _cross(
     problem = OrbitProblem(template, span)
     exponents = joined(local.spectrum(problem.rate))
     if doubles:
-        exponents = 2 * exponents.real + 1j * np.angle(np.exp(2j * exponents.imag))
+        exponents = doubled_exponents(exponents)
     origin = problem.vector(template)
     metric = problem.metric(origin)
     rays = problem.directions(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -106,25 +105,47 @@ def halved_period(point: Point) -> Point:
 
     Rounding blurs the pitchfork, so it is located again on the shorter orbit, where it is regular.
     """
-    problem, solution = point.problem, point.problem.solution(point.z)
+    solution = point.problem.solution(point.z)
     half = solution.periods // 2
-    if solution.periods % 2 or point.event is None or half % solution.least_periods(0.03):
+    if solution.periods % 2 or half % solution.least_periods(0.03):
         return point
+    halved = _doubling_near(point, point.value, 1e-4 * point.problem.spans(point.z)[-1])
+    if halved is None and half % solution.least_periods(1e-4) == 0:
+        raise Rejected("the branch of half its period is not found")
+    return halved or point
+
+
+def doubling_between(doubled: Point, parent: Point) -> Point | None:
+    """The PD between a point of a doubled branch and one that lies on its parent, gone through twice."""
+    middle, leeway = (doubled.value + parent.value) / 2, abs(doubled.value - parent.value) / 2
+    end = _doubling_near(parent, middle, leeway)
+    if end is None or not adjacent(
+        doubled_exponents(joined(end.observed)), joined(doubled.observed), 1
+    ):
+        return None
+    return end
+
+
+def doubled_exponents(exponents: Array) -> Array:
+    """Those of the same orbit over twice its period."""
+    return 2 * exponents.real + 1j * np.angle(np.exp(2j * exponents.imag))
+
+
+def _doubling_near(point: Point, value: float, leeway: float) -> Point | None:
+    """The PD of the orbit that `point` goes through twice, within `leeway` of `value`."""
+    problem = point.problem
+    solution = problem.solution(np.append(point.z[:-1], value))
     try:
-        parent = solve(solution.shortened(half)).solution
-        found = _zero_on_parent(
-            problem, parent, _nearest_minus_one, 1e-4 * problem.spans(point.z)[-1]
-        )
+        parent = solve(solution.shortened(solution.periods // 2)).solution
+        found = _zero_on_parent(problem, parent, _nearest_minus_one, leeway)
     except (ConvergenceError, Rejected):
-        found = None
+        return None
     if found is None:
-        if half % solution.least_periods(1e-4) == 0:
-            raise Rejected("the branch of half its period is not found")
-        return point
+        return None
     halved, _, precision = found
     halved.position = point.position
     final = "it joins the branch of half its period"
-    halved.event = replace(point.event, kind="PD", precision=precision, final=final)
+    halved.event = Event("PD", 1, precision, turning=True, met=True, final=final)
     return halved
 
 

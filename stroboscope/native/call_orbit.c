@@ -86,8 +86,8 @@ PyObject *solve_orbit(PyObject *module, PyObject *arguments) {
         Py_END_ALLOW_THREADS
     }
     return call_close(
-        &call, solved
-                   ? Py_BuildValue("NNi", as_list(orbit.sizes, orbit.size, 0),
-                                   as_list(orbit.multipliers[0], orbit.chain.size, 1), orbit.held)
-                   : Py_NewRef(Py_None));
+        &call, solved ? Py_BuildValue("NNi", as_list(orbit.sizes, orbit.size, 0),
+                                      as_list((double *)orbit.multipliers, orbit.chain.size, 1),
+                                      orbit.held)
+                      : Py_NewRef(Py_None));
 }

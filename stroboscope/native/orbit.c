@@ -268,7 +268,8 @@ static int finish(Orbit *orbit, const Condensed *all, const double *along) {
         orbit->sizes[state] = largest_size(orbit->nodes + state, value_count(orbit) / n, n);
     if ((orbit->held && all->leak > 1e-5) || !eigenvalues(monodromy, m, orbit->multipliers))
         return 0;
-    int relative = orbit->held || largest_size(orbit->multipliers[0], 2 * m, 1) > orbit->negligible;
+    int relative =
+        orbit->held || largest_size((double *)orbit->multipliers, 2 * m, 1) > orbit->negligible;
     return write_tangent(orbit, all, along) && write_errors(orbit, relative);
 }
 

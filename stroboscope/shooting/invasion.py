@@ -20,6 +20,8 @@ def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[Array, 
     size = jacobians.shape[-1]
     if size == 1:
         return _of_one_state(method, jacobians[:, :, 0, 0], allowance)
+    if size > 2:
+        jacobians = _balanced(jacobians)
     # Taking out each step's leading growth rate leaves only the change of shape to resolve.
     # That also magnifies the errors of the lesser multipliers, so it is done only as far as
     # they can bear. With two states it always can: the determinant gives the second exactly.
@@ -38,6 +40,17 @@ def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[Array, 
         volume += np.einsum("kii->", means) - exponents[0].real
         exponents[1] = logarithms(sign * np.cos(exponents[:1].imag), volume)[0]
     return exponents, errors
+
+
+def _balanced(jacobians: Array) -> Array:
+    """In units that even out the links of a chain of states, or its errors would hide in the norms."""
+    from scipy.linalg import matrix_balance  # slow to import, and most models have no such chain
+
+    links = np.abs(jacobians[:, :-1]).mean(axis=(0, 1)) * (1 - identity(jacobians.shape[-1]))
+    if not np.isfinite(links).all():
+        return jacobians
+    units = matrix_balance(links, permute=False, separate=True)[1][0]
+    return jacobians * (units / units[:, None])
 
 
 def _of_one_state(method: Radau, slopes: Array, allowance: float) -> tuple[Array, Array]:

@@ -199,7 +199,7 @@ class Linearization(ABC):
         rates = eigenvalues(jacobians[:, :-1]).real.max(axis=-1)
         pulses = np.abs(eigenvalues(jacobians[:, -1])).max(axis=1)
         flows = rates @ radau(self.model.stages).weights[1:]
-        return flows + np.log(np.maximum(pulses, 1e-8)), np.abs(rates).max(axis=1)
+        return flows + np.log(np.where(pulses > 0, pulses, 1e-8)), np.abs(rates).max(axis=1)
 
     def fitting_scale(self, memory: float, change: Array | None = None) -> Array:
         """Each state's size, before or after `change`, but at least `memory` times its last scale."""
@@ -234,12 +234,18 @@ class Linearization(ABC):
         pace = max(coupling.diagonal().max(), solution.mesh is not None) or 1.0
         coupling[np.diag_indices(count)] = 0
         scale = solution.scale.copy()
-        for state in (~present).nonzero()[0].tolist() * 3:
-            inflow, effects = coupling[state] @ scale, coupling[:, state] / scale
-            if 0 < effects @ present < np.inf:
-                scale[state] = pace / (effects @ present)
-            elif 0 < inflow < np.inf and 0 < effects.sum() < np.inf:
-                scale[state] = np.sqrt(inflow / effects.sum())
+        absent = (~present).nonzero()[0].tolist()
+        # Along a chain of states the sizes spread by diffusion, which takes many sweeps.
+        for _ in range(min(3 * len(absent) ** 2, 300)):
+            before = scale.copy()
+            for state in absent:
+                inflow, effects = coupling[state] @ scale, coupling[:, state] / scale
+                if 0 < effects @ present < np.inf:
+                    scale[state] = pace / (effects @ present)
+                elif 0 < inflow < np.inf and 0 < effects.sum() < np.inf:
+                    scale[state] = np.sqrt(inflow / effects.sum())
+            if max(np.abs(scale / before - 1).tolist()) < 0.02:
+                break
         return scale
 
 

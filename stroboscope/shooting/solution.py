@@ -119,6 +119,13 @@ class Solution:
     def x0(self) -> Array:
         return self.profile(np.zeros(()))
 
+    @property
+    def half_gap(self) -> float:
+        """For an even number of periods: how far the state halfway through is from the start."""
+        assert self.mesh is not None
+        middle = self.mesh.positions.searchsorted(self.mesh.positions[-1] / 2)
+        return max(map(abs, ((self.nodes[middle, 0] - self.nodes[0, 0]) / self.scale).tolist()))
+
     def start_change(self, change: Array) -> Array:
         """The change of `x0` that a small change of the nodes makes."""
         # A pulse at t = 0+ may stand in a first step of no length; x0 is the state after it.
