@@ -426,6 +426,11 @@ def test_a_doubled_branch_that_stays_very_near_its_parent(half):
     doubled = sb.switch_branch(parent.points[0])
     assert [end.reason for end in doubled.ends] == ["joined", "joined"]
     assert doubled.values[[0, -1]] == close([0.553 - half, 0.553 + half])
+    for share in (-0.99, -0.9, 0.9, 0.99):
+        (orbit,) = doubled.at(0.553 + share * half)
+        p = type("Parameters", (), orbit.params)
+        assert jump(0, jump(0, orbit.x0, p), p) == close(orbit.x0, 1e-12)
+        assert abs(jump(0, orbit.x0, p) - orbit.x0) > half * (1 - share**2) ** 0.5
 
 
 def test_a_pulse_that_leaves_one_in_1e60():

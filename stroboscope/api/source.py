@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..continuation.interpolation import at_value
+from ..continuation.between import orbit_between
 from ..continuation.normal_forms import normal_form
 from ..continuation.orbit_problem import OrbitProblem
 from ..continuation.problem import Rejected
@@ -52,7 +52,7 @@ class Solver:
         problem = OrbitProblem(template, span)
         try:
             with np.errstate(all="ignore"):
-                point = at_value(problem, problem.vector(other), problem.vector(template), value)
+                point = orbit_between(problem, other, template, value)
             solution = point.problem.solution(point.z)
             return (
                 checked_orbit(self, solution)

@@ -56,17 +56,11 @@ class BifurcationWatcher:
             return [end]
         eventful = censuses(arc.first) != censuses(arc.second) or _turns(arc)
         on_bound = arc.second.value in arc.problem.bounds[0][2:]
-        if on_bound:
-            _mark_if_critical(arc.second, arc.first)
-        if (
-            arc.second.event is None
-            and arc.length > _FINEST
-            and self._may_have_jumped(arc, eventful)
-        ):
+        if arc.length > _FINEST and self._may_have_jumped(arc, eventful, on_bound):
             raise Rejected("the step may pass from one branch to another")
         found = _explain(arc, 0) if eventful else []
-        if found:
-            arc.second.event = None
+        if on_bound and not found:
+            _mark_if_critical(arc.second, arc.first)
         arc.problem.remember(arc.second.z, arc.second.position)
         return found
 
@@ -85,11 +79,11 @@ class BifurcationWatcher:
                 return end
         raise Rejected("the step may pass to the branch of half its period")
 
-    def _may_have_jumped(self, arc: Arc, eventful: bool) -> bool:
+    def _may_have_jumped(self, arc: Arc, eventful: bool, on_bound: bool) -> bool:
         follows = self._trail and self._trail[-1] is arc.first
         points = [*self._trail, arc.second] if follows else [arc.first, arc.second]
         values = [indicators(point.observed)[0].crossings[1] for point in points]
-        return may_have_jumped([point.position for point in points], values, eventful)
+        return may_have_jumped([point.position for point in points], values, eventful, on_bound)
 
     def review(self, leg: Leg) -> None:
         regular = self._trail = [point for point in leg.points[-8:] if point.event is None][-3:]

@@ -19,16 +19,19 @@ def falls_steeply(before: float, after: float) -> bool:
     return before > _ROUNDING and after < _STEEPEST_FALL * before
 
 
-def may_have_jumped(positions: Sequence[float], values: Sequence[float], explained: bool) -> bool:
+def may_have_jumped(
+    positions: Sequence[float], values: Sequence[float], explained: bool, last: bool
+) -> bool:
     """Whether the last of two to four values of the test function calls for a shorter step.
 
     `explained`: the step changes a count or turns back, so a point in it will be located.
+    `last`: it ends on a bound, and so cannot avoid a singular point that lies there.
     """
     if abs(values[-2]) < _ROUNDING:
         return False
     share = values[-1] / values[-2]
     if abs(share) < _SINGULAR:
-        return True
+        return not last
     if explained or share < 0:
         return False
     if share < _STEEPEST_FALL:
@@ -36,11 +39,11 @@ def may_have_jumped(positions: Sequence[float], values: Sequence[float], explain
     if len(values) == 2 or not all(map(lt, positions, positions[1:])):
         return False
     # The secant and the parabola through the points before must both foretell a zero.
-    place, last, before = positions[-1], positions[-2], positions[-3]
-    slope = (values[-2] - values[-3]) / (last - before)
-    expected = values[-2] + slope * (place - last)
+    place, head, before = positions[-1], positions[-2], positions[-3]
+    slope = (values[-2] - values[-3]) / (head - before)
+    expected = values[-2] + slope * (place - head)
     if expected / values[-2] > 0 or len(values) == 3:
         return expected / values[-2] <= 0
     earlier = (values[-3] - values[-4]) / (before - positions[-4])
-    bend = (slope - earlier) / (last - positions[-4])
-    return (expected + bend * (place - last) * (place - before)) / values[-2] <= 0
+    bend = (slope - earlier) / (head - positions[-4])
+    return (expected + bend * (place - head) * (place - before)) / values[-2] <= 0
