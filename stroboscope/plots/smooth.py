@@ -71,5 +71,10 @@ def _spline(points: Array, shares: Array) -> Array:
     # A cubic is monotone if its end slopes are within three times its secant.
     most = 3 * np.minimum(np.abs(before), np.abs(after)) * (before * after > 0)
     sign = np.sign(after)
-    slopes = sign * np.clip(sign * CubicSpline(knots, points)(knots, 1), 0, most)
+    # A spline rings beside a hairpin, so there each slope comes from the two neighbours alone.
+    hairpins = np.flatnonzero((before * after).sum(axis=1) < 0.5)
+    near = (np.abs(np.arange(len(points))[:, None] - hairpins) <= 3).any(axis=1, keepdims=True)
+    local = np.gradient(points, knots, axis=0, edge_order=2)
+    slopes = np.where(near, local, CubicSpline(knots, points)(knots, 1))
+    slopes = sign * np.clip(sign * slopes, 0, most)
     return CubicHermiteSpline(knots, points, slopes)(knots[:-1, None] + chords[:, None] * shares)
