@@ -123,9 +123,7 @@ class _Builder:
     def _has_endemic_start(self) -> bool:
         """Whether an endemic branch of one period passes the start, or none is to be expected there."""
         value = self.search.system.params[self.diagram.parameter]
-        annual = [branch for branch in self.diagram.branches if branch.periods == 1]
-        # Only its ends can be free of infection if a branch is not.
-        endemic = [b for b in annual if not all(orbit.disease_free for orbit in b.orbits[:3])]
+        endemic = [b for b in self.diagram.branches if b.periods == 1 and not b.disease_free]
         if any(branch.values.min() <= value <= branch.values.max() for branch in endemic):
             return True
         return bool(endemic) and not self.search.invadable()

@@ -226,7 +226,7 @@ class _Tracer:
         arc, margin = self._shortened(arc)
         try:
             inside = self.watcher.inside(arc) if arc.second is not head else []
-            if inside and any(_first_bound(head, special.z, 1e-9)[0] for special in inside):
+            if any(_first_bound(head, special.z, 1e-9)[0] for special in inside):
                 raise Rejected("the branch leaves the range and comes back")
         except Rejected:
             if step > _CORNER:

@@ -111,8 +111,6 @@ def _turns(arc: Arc) -> bool:
     if arc.first.tangent.item(-1) * arc.second.tangent.item(-1) >= 0:
         return False
     leaving, arriving = arc.heading(0)[-1], arc.heading(1)[-1]
-    if leaving * arriving >= 0:
-        return False
     size = min(arc.metric[-1] ** -0.5, 100 * abs(arc.second.value))
     return abs(leaving - arriving) > 1e-10 * arc.length * size
 

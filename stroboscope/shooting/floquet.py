@@ -53,7 +53,7 @@ class Spectrum:
 
     @property
     def stable(self) -> bool:
-        return max(map(growth, np.concatenate(self.exponents).tolist()), default=0.0) <= 0
+        return not any(self.unstable)
 
     @property
     def values(self) -> Array:
