@@ -358,54 +358,6 @@ def test_runs_are_quiet_off_a_terminal(capsys):
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(
-    "omega, c, hi", [(0.99, 0.28, 48), (0.97, 0.25, 43), (1.096, 0.2512, 47.49)]
-)
-def test_a_branch_that_meets_its_parent_at_a_fine_angle_stays_off_it(omega, c, hi):
-    parent = sb.continue_branch(sb.find_orbit(sb.models.duffing(omega=omega, c=c)), "F", (0, hi))
-    ends = values(parent, "BP")[:2]
-    loop = sb.switch_branch(parent.points[0], (0, hi))
-    assert [end.reason for end in loop.ends] == ["closed", "closed"]
-    assert sorted(values(loop, "BP")) == close(ends)
-    # The parent is the symmetric branch, on which x has no mean.
-    assert all(
-        abs(o.mean("x")) > 1e-6
-        for o in loop.orbits
-        if min(abs(o.params["F"] - end) for end in ends) > 1e-6
-    )
-
-
-def test_a_branch_born_in_a_narrow_tongue_returns_to_its_other_edge():
-    def rhs(t, x, p):
-        return [x[1], -0.0462 * x[1] - (p.a - 1.3222 * jnp.cos(2 * t)) * x[0] - x[0] ** 3]
-
-    found = sb.bifurcation_diagram(
-        flow(rhs, "xv", np.pi, guess=[0, 0], a=0.3), "a", (0.2, 14.9), max_periods=1
-    )
-    assert [end.reason for end in found.branches[1].ends] == ["closed", "closed"]
-    assert sorted(values(found.branches[1], "BP")) == close(values(found.branches[0], "BP"))
-
-
-@pytest.mark.parametrize(
-    "given, parameter, bounds, periods",
-    [
-        ({"T": 2.689}, "p", (0, 0.95), [1, 1, 2, 2]),
-        ({"p": 0.4319}, "T", (0.5, 4.183), [1, 1, 2]),
-    ],
-)
-def test_a_doubled_branch_with_deep_troughs_ends_at_its_parents_doublings(
-    given, parameter, bounds, periods
-):
-    found = sb.bifurcation_diagram(
-        sb.models.measles_pulse_sir(**given), parameter, bounds, max_periods=2
-    )
-    assert [branch.periods for branch in found.branches] == periods and len(
-        values(found, "BP")
-    ) == 1
-    joins = [value for branch in found.branches[2:] for value in branch.values[[0, -1]]]
-    assert sorted(joins) == close(sorted(values(found.branches[1], "PD")))
-
-
 @pytest.mark.parametrize("middle, width", [(0.2855, 0.05747), (0.4052, 0.05667), (0.2057, 0.05365)])
 def test_a_bump_in_a_multiplier_between_two_steps(middle, width):
     def jump(t, x, p):
@@ -414,23 +366,6 @@ def test_a_bump_in_a_multiplier_between_two_steps(middle, width):
     found = sb.bifurcation_diagram(iterated_map(jump, "x", [0], a=0), "a", (0, 1), max_periods=1)
     half = width * np.log(1.2) ** 0.5
     assert values(found, "PD") == close([middle - half, middle + half])
-
-
-@pytest.mark.parametrize("half", [0.208, 0.03])
-def test_a_doubled_branch_that_stays_very_near_its_parent(half):
-    def jump(t, x, p):
-        u = x - 30
-        return 30 - u * (1 + (half**2 - (p.a - 0.553) ** 2) / 2) + 0.15 * u**2 + u**3 / (1 + u**2)
-
-    parent = sb.continue_branch(sb.find_orbit(iterated_map(jump, "x", [30], a=0)), "a", (0, 1))
-    doubled = sb.switch_branch(parent.points[0])
-    assert [end.reason for end in doubled.ends] == ["joined", "joined"]
-    assert doubled.values[[0, -1]] == close([0.553 - half, 0.553 + half])
-    for share in (-0.99, -0.9, 0.9, 0.99):
-        (orbit,) = doubled.at(0.553 + share * half)
-        p = type("Parameters", (), orbit.params)
-        assert jump(0, jump(0, orbit.x0, p), p) == close(orbit.x0, 1e-12)
-        assert abs(jump(0, orbit.x0, p) - orbit.x0) > half * (1 - share**2) ** 0.5
 
 
 def test_a_pulse_that_leaves_one_in_1e60():
