@@ -46,7 +46,9 @@ class BifurcationWatcher:
         self._widest_gap = 0.0
 
     def strain(self, first: Point, second: Point) -> float:
-        return indicators(first.observed)[0].movement(indicators(second.observed)[0]) / _MOVEMENT
+        before, after = indicators(first.observed)[0], indicators(second.observed)[0]
+        # Where a pair meets on the real axis it moves as a square root, though all else is smooth.
+        return before.movement(after) / (_MOVEMENT if before.pairs == after.pairs else 2 * _MOVEMENT)
 
     def landing(self, point: Point, predicted: Array) -> Point:
         return land(point, predicted)

@@ -30,15 +30,17 @@ class Indicators:
     crossings: for 1 and -1, a continuous function that changes sign where a multiplier passes it.
         It is a product, so it stays smooth where a complex pair meets the real axis right there.
     drawn: the multipliers, with those far outside the unit circle drawn together.
+    pairs: the number of complex pairs.
     """
 
     def __init__(self, exponents: Array) -> None:
-        self.growths, self.drawn = [], []
+        self.growths, self.drawn, self.pairs = [], [], 0
         angles, from_one, from_minus_one = [], [], []
         for exponent in exponents.tolist():
             real, outwards = exponent.real, growth(exponent)
             if outwards > 0:
                 angles.append(abs(exponent.imag))
+            self.pairs += 0 < exponent.imag < math.pi
             size = math.exp(real if real < 40 else 40)
             multiplier, norm = cmath.rect(size, exponent.imag), (1 + size * size) ** 0.5
             self.growths.append(outwards)

@@ -13,36 +13,38 @@ from .problem import Point, Rejected
 Test = Callable[[Point], float]
 
 
-def locate(arc: Arc, test: Test, at_ends: tuple[float, float] | None = None) -> tuple[Point, float]:
+def locate(arc: Arc, test: Test) -> tuple[Point, float]:
     """The zero of `test` where the corrector is regular, and the error of its first parameter."""
     index = arc.problem.bounds[0].index_in_z
-    ends = at_ends or (test(arc.first), test(arc.second))
+    start, end = arc.first.z.item(index), arc.second.z.item(index)
+    size, width = max(abs(start), abs(end), 1e-300), abs(end - start)
     # The value is wanted relative to itself, which is a finer demand close to zero.
-    size = max(abs(arc.first.z[index]), abs(arc.second.z[index]), 1e-300)
-    fineness = float(np.clip(abs(arc.at(0.5)[index]) / max(abs(arc.chord[index]), 1e-300), 1e-4, 1))
-    u, slope = find_root(lambda u: test(arc.sample(u)), 0.0, 1.0, *ends, 1e-9 * fineness)
-    problem, pace = arc.problem, max(abs(arc.heading(u)[index]), 1e-3 * abs(arc.chord[index]))
-    allowed = (
-        0.1
-        * problem.tolerance
-        * min(1.0, max(abs(arc.at(u)[index]), 1e-3 * size) / max(pace, 1e-300))
-    )
-    z = arc.guess(u)
+    fineness = min(1.0, max(abs(arc.at(0.5).item(index)) / max(width, 1e-300), 1e-4))
+    point = arc.second
+
+    def sampled(u: float) -> float:
+        nonlocal point
+        point = arc.sample(u)
+        return test(point)
+
+    u, slope = find_root(sampled, 0.0, 1.0, test(arc.first), test(arc.second), 1e-9 * fineness)
+    pace = max(abs(arc.heading(u).item(index)), 1e-3 * width, 1e-300)
+    value = max(abs(arc.at(u).item(index)), 1e-3 * size)
+    allowed = 0.1 * arc.problem.tolerance * min(1.0, value / pace)
     for _ in range(3):
-        finer = problem.refined(z)
-        z, problem = finer.imported(problem, z), finer
-        start = u
+        coarser, finer, first = point.problem, point.problem.refined(point.z), u
         for _ in range(5):
-            point = arc.sample(u, problem=problem)
+            point = arc.sample(u, problem=finer)
             shift = -test(point) / slope
             if not abs(shift) < 1e-3:
                 raise Rejected("a test function jumps")
             if abs(shift) <= allowed:
                 break
             u += shift
-        if abs(u - start) <= 10 * allowed / min(1.0, arc.length):
+        if abs(u - first) <= 10 * allowed / min(1.0, arc.length):
             break
-    return point, (abs(u - start) + abs(shift)) * pace
+    # What starts from this point needs no more steps than those that the check has borne out.
+    return point.on(coarser), (abs(u - first) + abs(shift)) * pace
 
 
 def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:

@@ -149,7 +149,11 @@ class OrbitProblem(Coordinates):
         return other
 
     def refined(self, z: Array) -> Self:
-        return self if self.template.mesh is None else self.like(self.solution(z).halved())
+        if self.template.mesh is None:
+            return self
+        finer = self.like(self.solution(z).halved())
+        finer._too_few = len(finer.template.nodes)
+        return finer
 
     def margins(self, z: Array) -> list[float]:
         """The least value of each positive state, then the length of each piece of the schedule."""

@@ -30,6 +30,8 @@ _USELESS = 1e5
 _BRIEF = 1e-5  # a step's share of its span
 # The error ratio that a new mesh aims at, and the share of steps for which a coarser one is made.
 _AIM, _SPARE = 0.05, 0.8
+# A change of mesh costs as much as this many steps of one state do over the next few solves.
+_REMESHING = 12
 
 
 def linearize(
@@ -75,21 +77,22 @@ def better_mesh(
     if not isfinite(sum(listed)):
         raise ConvergenceError("the error estimate is not finite")
     accurate = max(listed) <= 1
-    if accurate and not _has_steps_to_spare(listed, local.model.stages):
+    most = min(_SPARE * len(listed), len(listed) - _REMESHING / local.model.size)
+    if accurate and not (too_few < most and _would_do_with(most, listed, local.model.stages)):
         return mesh, True
     wanted = np.clip((errors / _AIM) ** (1 / order), 0.5, 8.0)
     if accurate:
-        worthwhile = too_few < mesh.demand(wanted).sum() <= _SPARE * len(mesh)
+        worthwhile = too_few < mesh.demand(wanted).sum() <= most
         return mesh.redistributed(wanted) if worthwhile else mesh, True
     if attempt < 3:
         return mesh.redistributed(wanted), False
     return mesh.split(np.where(errors > 0.3, np.ceil(wanted), 1).astype(int)), False
 
 
-def _has_steps_to_spare(errors: list[float], order: int) -> bool:
-    if len(errors) <= 2 or max(errors) > _AIM:
+def _would_do_with(steps: float, errors: list[float], order: int) -> bool:
+    if steps < max(2, len(errors) / 2) or max(errors) > _AIM:
         return False
-    return sum([(error / _AIM) ** (1 / order) for error in errors]) < _SPARE * len(errors)
+    return sum([(error / _AIM) ** (1 / order) for error in errors]) < steps
 
 
 @contextmanager
