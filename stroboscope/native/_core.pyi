@@ -30,19 +30,19 @@ def combine(weights: tuple[float, ...], vectors: tuple[Array, ...], total: Array
 def products(metric: Array, vectors: tuple[Array, ...]) -> list[float]:
     """As `vectors.products`, for up to four vectors."""
 
-def march_steps(
+def march_run(
     tapes: Any,
     tables: Any,
-    size: int,
-    allowed: float,
-    settings: Array,
-    recent: Array,
-    rates: Array,
-    nodes: Array,
+    positive: Array,
+    theta: Array,
+    course: Any,
+    limits: Any,
+    attempts: int,
+    memory: Array,
     ends: Array,
-    errors: Array,
-) -> None:
-    """One implicit step of each run; see `march.h`."""
+    records: Array | None,
+) -> int:
+    """Try that many steps of one run, and return the number of good ones; see `march.h`."""
 
 def solve_orbit(
     equations: Any, layout: Any, constants: Any, limits: Any, normal: Array, arrays: Any

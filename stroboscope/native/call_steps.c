@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "march.h"
 #include "resample.h"
 
 PyObject *run_steps(PyObject *module, PyObject *arguments) {
@@ -97,41 +96,5 @@ PyObject *resample_nodes(PyObject *module, PyObject *arguments) {
     size_t count = method.stages + 1, size = call.failed ? 0 : call.length / (old.steps * count);
     double *out = writing(&call, resampled, new.steps * count * size);
     if (!call.failed) resample(&method, &old, given, size, &new, out);
-    return call_close(&call, Py_NewRef(Py_None));
-}
-
-PyObject *march_steps(PyObject *module, PyObject *arguments) {
-    PyObject *tapes, *tables, *settings, *recent, *rates, *nodes, *ends, *errors;
-    Py_ssize_t n;
-    double allowed;
-    if (!PyArg_ParseTuple(arguments, "OOndOOOOOO", &tapes, &tables, &n, &allowed, &settings,
-                          &recent, &rates, &nodes, &ends, &errors))
-        return NULL;
-    Call call;
-    Kernel kernel = {0};
-    Method method = {0};
-    call_open(&call);
-    take_kernel(&call, tapes, n, &kernel);
-    take_method(&call, tables, &method);
-    require_ordinary(&call, &kernel, &method);
-    double *ratios = writing(&call, errors, ANY);
-    size_t runs = call.length, values = (method.stages + 1) * n;
-    Attempt run;
-    run.settings = reading(&call, settings, runs * kernel.settings);
-    run.recent = reading(&call, recent, runs * n);
-    run.rates = reading(&call, rates, runs * n);
-    run.nodes = writing(&call, nodes, runs * values);
-    run.end = writing(&call, ends, runs * n);
-    double *system =
-        call.failed ? NULL : own(&call, malloc(stage_system_size(&method, n, 1) * sizeof(double)));
-    if (!call.failed) {
-        Py_BEGIN_ALLOW_THREADS
-        for (size_t k = 0; k < runs; k++) {
-            ratios[k] = march_step(&kernel, &method, run, allowed, system);
-            run.settings += kernel.settings, run.recent += n, run.rates += n, run.nodes += values,
-                run.end += n;
-        }
-        Py_END_ALLOW_THREADS
-    }
     return call_close(&call, Py_NewRef(Py_None));
 }

@@ -1,20 +1,34 @@
-/* One implicit step forward in time: `March._stages` of `shooting/march.py`, for one run. */
+/* Integration forward in time: `March` of `shooting/march.py`, for one run. */
 #ifndef STROBOSCOPE_MARCH_H
 #define STROBOSCOPE_MARCH_H
 
 #include "steps.h"
 #include "tape.h"
 
+/* How far a run has got, which is kept from one call to the next. */
 typedef struct {
-    const double *settings; /* the kernel's, which end with the logged states */
-    const double *recent;   /* (n,) the size that a state is measured against at the least */
-    const double *rates;    /* (n,) the slopes just before the step times its length, or NaN */
-    double *nodes;          /* (s + 1, n): the start at every node, and then the solution */
-    double *end;            /* (n,) the state after the pulse */
-} Attempt;
+    double stretch, done, step, plain_only;
+} Progress;
 
-/* Returns the step's error over `allowed`; infinite if its stages were not found. */
-double march_step(const Kernel *kernel, const Method *method, Attempt attempt, double allowed,
-                  double *system);
+typedef struct {
+    Kernel kernel;
+    Method method;
+    double allowed, longest, shortest, margin, tiny;
+    const double *positive;
+    size_t stretches;
+    const double *offset, *start, *length, *told, *jump;
+
+    Progress *progress;
+    double *state, *logged, *largest, *last_rate; /* each (n,) */
+    double *settings;                             /* the kernel's, with theta filled in */
+    double *system;                               /* room for the stage equations */
+    double *ends;                                 /* (stretches, n) */
+} Run;
+
+/* The doubles in the record of one step: its end, position and pulse, `logged`, and its nodes. */
+#define RECORD_SIZE(run) (3 + ((run).method.stages + 2) * (run).kernel.values)
+
+/* Try up to `attempts` steps. Returns the number of good ones, each noted in `records` if any. */
+size_t march(Run *run, size_t attempts, double *records);
 
 #endif

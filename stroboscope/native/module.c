@@ -19,7 +19,7 @@ static PyMethodDef functions[] = {
     {"combine", combine, METH_VARARGS, NULL},
     {"products", products, METH_VARARGS, NULL},
     {"follow_tangents", follow_tangents, METH_VARARGS, NULL},
-    {"march_steps", march_steps, METH_VARARGS, NULL},
+    {"march_run", march_run, METH_VARARGS, NULL},
     {"solve_orbit", solve_orbit, METH_VARARGS, NULL},
     {NULL},
 };

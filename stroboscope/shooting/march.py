@@ -20,6 +20,8 @@ from .step_errors import kink_errors, state_errors
 
 # Below this a positive state is stepped as its logarithm, so that it never underflows.
 _TINY = 1e-30
+# The core cannot be interrupted, so it returns this often.
+_ATTEMPTS_A_CALL = 500
 # The delayed states (s, delays, n) of a step, given its start time, length and present nodes.
 Past = Callable[[float, float, Array], Array]
 
@@ -43,6 +45,14 @@ class Track:
     nodes: list[Array] = field(default_factory=list)
     logged: list[Array] = field(default_factory=list)
     pulsed: list[bool] = field(default_factory=list)
+
+    def extend(self, records: Array, size: int) -> None:
+        """Add the steps that the core has recorded."""
+        self.edges += records[:, 0].tolist()
+        self.positions += records[:, 1].tolist()
+        self.pulsed += (records[:, 2] > 0).tolist()
+        self.logged.extend(records[:, 3 : 3 + size] > 0)
+        self.nodes.extend(row.reshape(-1, size) for row in records[:, 3 + size :].copy())
 
     @property
     def profile(self) -> Profile:
@@ -79,26 +89,50 @@ class March:
         self._largest = np.abs(self._state)
         self._stretch, self._done = np.zeros(runs, dtype=int), np.zeros(runs)
         self._step = np.full(runs, course.length.max() / 4)
+        self._shortest = 1e-15 * course.length.max()
         self._last_rate = np.full(starts.shape, np.nan)
         self._plain_only = np.zeros(runs, dtype=bool)
 
     def run(self, most_attempts: int) -> March:
         """Advance until every run has ended, failed, or tried `most_attempts` steps."""
-        running = np.arange(len(self._state))
-        with np.errstate(all="ignore"):
-            for _ in range(most_attempts):
-                self._attempt(running)
-                running = running[self._stretch[running] < len(self.course.jump)]
-                stuck = self._step[running] < 1e-15 * self.course.length.max()
-                reason = "the step size fell to nothing: the solution blows up or leaves the model's domain"
-                self.failures.update(dict.fromkeys(running[stuck].tolist(), reason))
-                running = running[~stuck]
-                if not len(running):
-                    break
-        self.failures.update(
-            dict.fromkeys(running.tolist(), f"{most_attempts} steps were not enough")
-        )
+        if self.past is None and self.model.kernel.first_order.tapes is not None:
+            for run in range(len(self._state)):
+                self._run_in_core(run, most_attempts)
+        else:
+            with np.errstate(all="ignore"):
+                for _ in range(most_attempts):
+                    going = (self._stretch < len(self.course.jump)) & (self._step >= self._shortest)
+                    if not going.any():
+                        break
+                    self._attempt(going.nonzero()[0])
+        for run in (self._stretch < len(self.course.jump)).nonzero()[0].tolist():
+            self.failures[run] = (
+                f"{most_attempts} steps were not enough"
+                if self._step[run] >= self._shortest
+                else "the step size fell to nothing: the solution blows up or leaves the model's domain"
+            )
         return self
+
+    def _run_in_core(self, run: int, most_attempts: int) -> None:
+        model, state, size = self.model, self._state[run], self.model.size
+        course = (*(part[run] for part in self.course[:4]), self.course.jump.astype(float))
+        longest = self.longest[run] if isinstance(self.longest, np.ndarray) else self.longest
+        fixed = (
+            model.kernel.first_order.tapes, self.method.tables, model.positive.astype(float),
+            self.thetas[run], course, (self.allowed, longest, self._shortest, MARGIN, _TINY),
+        )  # fmt: skip
+        # As in `march.h`: the progress, then what is kept of each state.
+        kept = state, self._logged[run], self._largest[run], self._last_rate[run]
+        memory = np.concatenate([[0.0, 0.0, self._step[run], 0.0], *kept])
+        for left in range(most_attempts, 0, -_ATTEMPTS_A_CALL):
+            attempts = min(left, _ATTEMPTS_A_CALL)
+            rows = np.empty((attempts, 3 + (model.stages + 2) * size)) if self.tracks else None
+            taken = native.core.march_run(*fixed, attempts, memory, self.ends[run], rows)
+            if rows is not None:
+                self.tracks[run].extend(rows[:taken], size)
+            self._stretch[run], self._step[run] = memory[0], memory[2]
+            if memory[0] == len(self.course.jump) or not memory[2] >= self._shortest:
+                return
 
     def _attempt(self, runs: Array) -> None:
         course, stretch, done = self.course, self._stretch[runs], self._done[runs]
@@ -114,12 +148,7 @@ class March:
         margin = np.minimum(MARGIN * (clock[:, 0] + length), length / 2)
         flags = Flags(course.jump[stretch] * last, margin, self._logged[runs])
         offset = course.offset[runs, stretch]
-        in_core = self.past is None and self.model.kernel.first_order.tapes is not None
-        nodes, ends, errors = (
-            self._stages_in_core(runs, clock, flags)
-            if in_core
-            else self._stages(runs, clock, flags, offset)
-        )
+        nodes, ends, errors = self._stages(runs, clock, flags, offset)
         good = (errors <= 1) & np.isfinite(ends).all(axis=1)
         factor = np.clip(0.8 * errors ** (-1 / self.model.stages), 0.2, 4.0)
         proposed = length * np.where(good, factor, np.minimum(factor, 0.7))
@@ -157,26 +186,6 @@ class March:
             )
             self._logged[runs] = tiny
             self._last_rate[runs] = np.where(tiny == logged, self._last_rate[runs], np.nan)
-
-    def _stages_in_core(
-        self, runs: Array, clock: Array, flags: Flags
-    ) -> tuple[Array, Array, Array]:
-        model, kernel = self.model, self.model.kernel
-        nodes = self._state[runs, None].repeat(model.stages + 1, axis=1)
-        settings = kernel.arranged(Inputs(clock, self.thetas[runs], nodes[:, 1:]), flags)[0]
-        recent, rates = self._largest[runs] * ~model.positive, self._last_rate[runs] * clock[:, 1:2]
-        found = nodes, np.empty((len(runs), model.size)), np.empty(len(runs))
-        native.core.march_steps(
-            kernel.first_order.tapes,
-            self.method.tables,
-            model.size,
-            self.allowed,
-            settings,
-            recent,
-            rates,
-            *found,
-        )
-        return found
 
     def _stages(
         self, runs: Array, clock: Array, flags: Flags, offset: Array
