@@ -128,12 +128,13 @@ def _mesh_of(orbit: Orbit, structure: Structure, theta: Array) -> Mesh | None:
     """The mesh that the orbit was solved on, unless its events have since been put in another order."""
     model, edges = structure.model, orbit._profile.edges
     skeleton, base = Skeleton.at(model, theta, orbit.periods), model.times(theta)[0]
-    outline = Mesh(skeleton, np.arange(len(skeleton.piece) + 1.0))
-    positions = np.interp(orbit._places, outline.places(base), outline.positions)
-    positions = np.where(
-        np.abs(positions - np.round(positions)) < 1e-13, np.round(positions), positions
-    )
-    whole = np.count_nonzero(positions == np.round(positions)) == len(outline.positions)
+    positions = orbit._places
+    if skeleton.has_echoes:
+        positions = np.interp(positions, skeleton.places(base), np.arange(len(skeleton.edges)))
+    rounded = np.rint(positions)
+    on_edge = np.abs(positions - rounded) < 1e-13
+    positions = np.where(on_edge, rounded, positions)
+    whole = np.count_nonzero(on_edge) == len(skeleton.edges) == rounded[-1] + 1
     if (
         not whole
         or not (np.diff(positions) > 0).all()

@@ -48,7 +48,9 @@ class BifurcationWatcher:
     def strain(self, first: Point, second: Point) -> float:
         before, after = indicators(first.observed)[0], indicators(second.observed)[0]
         # Where a pair meets on the real axis it moves as a square root, though all else is smooth.
-        return before.movement(after) / (_MOVEMENT if before.pairs == after.pairs else 2 * _MOVEMENT)
+        return before.movement(after) / (
+            _MOVEMENT if before.pairs == after.pairs else 2 * _MOVEMENT
+        )
 
     def landing(self, point: Point, predicted: Array) -> Point:
         return land(point, predicted)
@@ -171,7 +173,7 @@ def _explain_block(
         if (
             not (at_one and at_minus_one)
             and depth < 8
-            and Indicators(others).census.unstable != fewest
+            and Indicators(others.tolist()).census.unstable != fewest
         ):
             raise _Tangled
         folds = turns and sign > 0

@@ -10,8 +10,7 @@ mesh, but predictions and tangents are taken at the template's fixed places, whe
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import log
 from typing import Any, Self
 
@@ -38,34 +37,50 @@ class Coordinates:
             Bound(names[index % len(names)], place - len(ranges), lo, hi)
             for place, (index, lo, hi) in enumerate(ranges)
         ]
-        self._span_rules = [*map(_span_rule, self.bounds)]
+        self._spans = [*map(_span_rule, self.bounds)]
         self.indices = [index for index, _, _ in ranges]
         self.tolerance = template.settings.tolerance
-        self.peak = np.zeros(template.model.size)
+        self.peak = [0.0] * template.model.size
+        self._choose_states(template)
         self._lay_out(template)
 
-    def _lay_out(self, template: Solution) -> None:
-        self.template = template
+    def _choose_states(self, template: Solution) -> None:
         self.logged = template.logged.nonzero()[0]
         self.sliding = bool(template.model.delays and template.model.events)
-        self.nodes = slice(0, template.nodes.size)
-        self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
         # Products with these take the place of indexing by `logged`, which is several times slower.
         self._mask = template.logged.astype(float)
         self._pick = identity(len(self._mask))[self.logged]
-        self._weights = template.weights.reshape(-1, 1)
         self._amplitude_places = [
-            *zip(self.logged.tolist(), range(self.nodes.stop, self.amplitudes.stop))
+            (state, place)
+            for place, state in enumerate(
+                self.logged.tolist(), -len(self.logged) - len(self.bounds)
+            )
         ]
-        self._is_logged: list[bool] = template.logged.tolist()
-        self._last_presence: tuple[Array | None, Array] = None, self._pick
         self._share = 1 / max(1, (len(self._mask) - np.count_nonzero(template.zero)) / 3)
+
+    def _lay_out(self, template: Solution) -> None:
+        self._adopt(template)
+        self.nodes = slice(0, template.nodes.size)
+        self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
+        self._weights = template.weights.reshape(-1, 1)
+        self._last_presence: tuple[Array | None, Array] = None, self._pick
         # Solutions by the identity of their z, which is held too, with what they have worked out.
         self._solved: dict[int, tuple[Array, Solution, list[float]]] = {}
 
+    def _adopt(self, template: Solution) -> None:
+        self.template = template
+        self._plain_scales: list[float] = (template.scale * ~template.logged).tolist()
+
+    def _copy(self) -> Self:
+        other = object.__new__(type(self))  # `copy.copy` takes as long as a Newton step
+        vars(other).update(vars(self))
+        return other
+
     def like(self, template: Solution) -> Self:
         """The same problem in the layout of `template`."""
-        other = copy.copy(self)
+        other = self._copy()
+        if template.logged is not self.template.logged or template.zero is not self.template.zero:
+            other._choose_states(template)
         other._lay_out(template)
         return other
 
@@ -81,7 +96,7 @@ class Coordinates:
 
     def solution(self, z: Array) -> Solution:
         if id(z) in self._solved:
-            return self._solved[id(z)][1]
+            return self._solved[id(z)][1].rescaled(self.template.scale)
         nodes = self.shape(z)
         if len(self.logged):
             nodes = nodes + np.log(np.maximum(z[self.amplitudes], 1e-305)) @ self._pick
@@ -119,9 +134,8 @@ class Coordinates:
 
     def cleaned(self, z: Array, noise: float) -> Array:
         """`z` with each plain state that has dropped to `noise` times its scale made exactly zero."""
-        scales = self.template.scale.tolist()
         for state, size in enumerate(self._sizes(z)):
-            if 0 < size < noise * scales[state] and not self._is_logged[state]:
+            if 0 < size < noise * self._plain_scales[state]:
                 z = z.copy()
                 self.shape(z)[..., state] = 0
         return z
@@ -188,22 +202,12 @@ class Coordinates:
 
     def spans(self, z: Array) -> list[float]:
         """What counts as a large change of each parameter: its range, or less across decades."""
-        return [
-            min(whole, max(abs(z.item(index)), least) * factor)
-            for index, whole, least, factor in self._span_rules
-        ]
+        return [span(z) for span in self._spans]
 
     def yardsticks(self, z: Array) -> list[float]:
         """What counts as a large change of each state."""
-        return [
-            *map(
-                _yardstick,
-                self._sizes(z),
-                self.peak.tolist(),
-                self.template.scale.tolist(),
-                self._is_logged,
-            )
-        ]
+        parts = zip(self._sizes(z), self.peak, self._plain_scales)
+        return [max(size, _MEMORY * peak, scale / 2, 1e-150) for size, peak, scale in parts]
 
     def metric(self, z: Array) -> Array:
         on_nodes, on_amplitudes = [self._share / each / each for each in self.yardsticks(z)], []
@@ -212,7 +216,7 @@ class Coordinates:
             on_nodes[state] *= z.item(place) * z.item(place)
         metric = np.empty(len(z))
         np.multiply(self._presence(z), on_nodes, out=self._flat(metric))
-        metric[self.nodes.stop :] = on_amplitudes + [1 / span / span for span in self.spans(z)]
+        metric[self.nodes.stop :] = on_amplitudes + [span(z) ** -2 for span in self._spans]
         return metric
 
     def _same_states(self, other: Coordinates) -> bool:
@@ -288,21 +292,18 @@ class Coordinates:
         return self._with_template(self.template.rescaled(scale))
 
     def _with_template(self, template: Solution) -> Self:
-        other = copy.copy(self)
-        other.template, other._solved = template, {}
+        other = self._copy()
+        other._adopt(template)
         return other
 
 
-def _yardstick(size: float, peak: float, scale: float, logged: bool) -> float:
-    return max(size, _MEMORY * peak, 1e-150, 0.0 if logged else scale / 2)
-
-
-def _span_rule(bound: Bound) -> tuple[int, float, float, float]:
-    """Its place, its range, and across decades: the least size that counts, and a factor on it."""
+def _span_rule(bound: Bound) -> Callable[[Array], float]:
     _, index, lo, hi = bound
+    whole = hi - lo
     if lo * hi <= 0:
-        return index, hi - lo, hi - lo, 1.0
-    return index, hi - lo, min(abs(lo), abs(hi)), min(2 * abs(log(hi / lo)), 6.0)
+        return lambda z: whole
+    least, factor = min(abs(lo), abs(hi)), min(2 * abs(log(hi / lo)), 6.0)
+    return lambda z: min(whole, max(abs(z.item(index)), least) * factor)
 
 
 def _samples(solution: Solution) -> Array:

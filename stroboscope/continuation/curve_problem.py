@@ -63,7 +63,7 @@ class CurveProblem(OrbitProblem):
             return np.array([pair_crossing(exponents)])
         if self.block and self.kind == "BP":
             return np.array([exponents.real[np.abs(exponents).argmin()]])
-        return np.array([Indicators(exponents).crossings[-1 if self.kind == "PD" else 1]])
+        return np.array([Indicators(exponents.tolist()).crossings[-1 if self.kind == "PD" else 1]])
 
 
 class CurveLocal:

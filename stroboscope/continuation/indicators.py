@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import cmath
-import math
+from cmath import rect
 from functools import lru_cache
+from itertools import chain
+from math import exp, hypot, pi, prod, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -33,31 +34,31 @@ class Indicators:
     pairs: the number of complex pairs.
     """
 
-    def __init__(self, exponents: Array) -> None:
-        self.growths, self.drawn, self.pairs = [], [], 0
-        angles, from_one, from_minus_one = [], [], []
-        for exponent in exponents.tolist():
-            real, outwards = exponent.real, growth(exponent)
+    def __init__(self, exponents: list[complex]) -> None:
+        self.growths, self.drawn = [*map(growth, exponents)], []
+        self.pairs = unstable = 0
+        above = below = False
+        from_one, from_minus_one = [], []
+        for exponent, outwards in zip(exponents, self.growths):
+            real, angle = exponent.real, abs(exponent.imag)
+            self.pairs += 0 < exponent.imag < pi
             if outwards > 0:
-                angles.append(abs(exponent.imag))
-            self.pairs += 0 < exponent.imag < math.pi
-            size = math.exp(real if real < 40 else 40)
-            multiplier, norm = cmath.rect(size, exponent.imag), (1 + size * size) ** 0.5
-            self.growths.append(outwards)
+                unstable, above, below = unstable + 1, above ^ (angle == 0), below ^ (angle == pi)
+            size = exp(real if real < 40 else 40)
+            multiplier, norm = rect(size, exponent.imag), hypot(1.0, size)
             self.drawn.append(
-                multiplier if real < 0 else multiplier * ((1 + 0.5 * math.tanh(2 * real)) / size)
+                multiplier if real < 0 else rect(1 + tanh(2 * real) / 2, exponent.imag)
             )
             from_one.append(abs(multiplier - 1) / norm)
             from_minus_one.append(abs(multiplier + 1) / norm)
-        if len(from_one) > 4:
+        if len(exponents) > 4:
             from_one, from_minus_one = sorted(from_one)[:4], sorted(from_minus_one)[:4]
-        if len(exponents) == 1 and abs(exponent.imag) in (0, math.pi):
-            (from_minus_one if exponent.imag else from_one)[0] = abs(exponent.real)
-        above, below = angles.count(0.0) % 2, angles.count(math.pi) % 2
-        self.census = Census(len(angles), above == 1, below == 1)
+        elif len(exponents) == 1 and angle in (0, pi):
+            (from_minus_one if angle else from_one)[0] = abs(real)
+        self.census = Census(unstable, above, below)
         self.crossings = {
-            1: (1 - 2 * above) * math.prod(from_one),
-            -1: (1 - 2 * below) * math.prod(from_minus_one),
+            1: prod(from_one, start=-1.0 if above else 1.0),
+            -1: prod(from_minus_one, start=-1.0 if below else 1.0),
         }
 
     def growth(self, rank: int) -> float:
@@ -82,7 +83,7 @@ class Indicators:
 @lru_cache(maxsize=64)
 def indicators(spectrum: Spectrum) -> list[Indicators]:
     """Those of each block. A step asks again about the points of the steps before."""
-    return [*map(Indicators, spectrum.exponents)]
+    return [*map(Indicators, spectrum.blocks)]
 
 
 def censuses(point: Point) -> list[Census]:
@@ -99,7 +100,7 @@ def growth_test(block: int, rank: int) -> Test:
 
 def movement(first: Array, second: Array) -> float:
     """How far the multipliers with these exponents have moved."""
-    return Indicators(first).movement(Indicators(second))
+    return Indicators(first.tolist()).movement(Indicators(second.tolist()))
 
 
 def critical_pair(exponents: Array) -> tuple[int, int]:
@@ -132,7 +133,7 @@ def kind_of(exponent: complex, equilibrium: bool) -> str:
 
 def joined(spectrum: Spectrum) -> Array:
     """The exponents of all blocks together."""
-    return np.concatenate(spectrum.exponents)
+    return np.array([*chain(*spectrum.blocks)], dtype=complex)
 
 
 def clearance(special: Array, critical: int) -> float:

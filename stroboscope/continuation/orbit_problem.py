@@ -55,8 +55,7 @@ class OrbitLocal:
 class OrbitProblem(Coordinates):
     """The last of `ranges` is the parameter that the residual is differentiated in."""
 
-    # The solver in the core, with the template that it was made for.
-    _quick: tuple[Solution | None, QuickNewton | None] = None, None
+    _quick: QuickNewton | None  # the solver in the core, made when first needed
     # A mesh that has just been made coarser is on trial. If it fails, none so coarse is tried again.
     _on_trial, _too_few = False, 0
 
@@ -70,10 +69,11 @@ class OrbitProblem(Coordinates):
         return OrbitLocal(self, z, linearize(self.solution(z), self.direction))
 
     def shortcut(self, z: Array, normal: Array, enough: float) -> tuple[Array, Array, Any] | None:
-        if self._quick[0] is not self.template and len(self.bounds) == 1:
-            self._quick = self.template, QuickNewton.of(self.template, self.direction)
-        quick = self._quick[1]
-        found = quick.solve(z, normal, enough, self.spans(z)[-1]) if quick else None
+        if self._quick is None and len(self.bounds) == 1:
+            self._quick = QuickNewton.of(self.template, self.direction)
+        if self._quick is None:
+            return None
+        found = self._quick.solve(z, self.template.scale, normal, enough, self._spans[-1](z))
         if found is None:
             return None
         linear = QuickLinearization(self.template, self.theta(found.z), self.direction, found)
@@ -109,10 +109,10 @@ class OrbitProblem(Coordinates):
             problem._on_trial = False
             return problem, False
         problem._on_trial = problem is not self
-        scale = linear.fitting_scale(0.3)
-        ratios = (scale / solution.scale).tolist()
-        if min(ratios) < 2 / 3 or max(ratios) > 3 / 2:
-            problem = problem.rescaled(scale)
+        if not all(map(_fits, solution.sizes, self._plain_scales)):
+            scale = linear.fitting_scale(0.3)
+            if not all(map(_fits, scale.tolist(), self._plain_scales)):
+                problem = problem.rescaled(scale)
         if attempt < 10 and self._may_change_coordinates:
             # A state that a pulse has emptied stays plain: its logarithm would need another mesh.
             natural = solution.natural_coordinates()[0]
@@ -123,6 +123,11 @@ class OrbitProblem(Coordinates):
 
     def _lay_out(self, template: Solution) -> None:
         super()._lay_out(template)
+        self._quick = None
+        self._one_piece = template.mesh is None or len(template.mesh.skeleton.schedule.jumps) == 1
+
+    def _choose_states(self, template: Solution) -> None:
+        super()._choose_states(template)
         logs = len(self.logged)
         self._may_turn_negative = any(template.relative.tolist())
         self._may_change_coordinates = (
@@ -137,16 +142,10 @@ class OrbitProblem(Coordinates):
         A new state's peak starts as a forecast, which the length `travelled` since then corrects.
         """
         share = min(1.0, max(travelled, 1e-100) / 3)
-        for state, size in enumerate(self._sizes(z)):
-            reached = self._reached[state] = max(self._reached[state], size)
-            if self.peak.item(state) != reached:
-                self.peak[state] = max(reached, min(self.peak.item(state), reached / share))
-
-    def rescaled(self, scale: Array) -> Self:
-        other = super().rescaled(scale)
-        if self._quick[0] is self.template and self._quick[1] is not None:
-            other._quick = other.template, self._quick[1].rescaled(scale)
-        return other
+        self._reached[:] = map(max, self._reached, self._sizes(z))
+        self.peak[:] = [
+            max(size, min(peak, size / share)) for size, peak in zip(self._reached, self.peak)
+        ]
 
     def refined(self, z: Array) -> Self:
         if self.template.mesh is None:
@@ -157,10 +156,11 @@ class OrbitProblem(Coordinates):
 
     def margins(self, z: Array) -> list[float]:
         """The least value of each positive state, then the length of each piece of the schedule."""
-        solution = self.solution(z)
-        lowest = solution.lowest() if self._may_turn_negative else [np.inf] * len(solution.scale)
-        if solution.mesh is None or len(solution.mesh.skeleton.schedule.jumps) == 1:
+        lowest = self.solution(z).lowest() if self._may_turn_negative else [np.inf] * len(self.peak)
+        if self._one_piece:
             return lowest
+        solution = self.solution(z)
+        assert solution.mesh is not None
         times = solution.mesh.skeleton.schedule.edges @ solution.base
         return lowest + ((times[1:] - times[:-1]) / solution.base[PERIOD]).tolist()
 
@@ -188,10 +188,14 @@ class OrbitProblem(Coordinates):
         raise ConvergenceError("two pulses meet, and their order past this point is unclear")
 
     def vanishing(self, z: Array, predicted: Array) -> float:
-        if not len(self.logged):
-            return np.inf
-        fall = 1 - min((predicted[self.amplitudes] / z[self.amplitudes]).tolist())
+        fall = 0.0
+        for _, place in self._amplitude_places:
+            fall = max(fall, 1 - predicted.item(place) / (z.item(place) or 1e-300))
         return 1 / fall if fall > 0 else np.inf
+
+
+def _fits(size: float, scale: float) -> bool:
+    return not (size and scale) or 2 / 3 * scale <= size <= 3 / 2 * scale
 
 
 def _typical_rate(problem: OrbitProblem) -> float:

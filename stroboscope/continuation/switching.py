@@ -171,7 +171,12 @@ def _cross(
         for sign in (1,) if doubles else (-1, 1):
             unit = sign * ray / length(metric, ray)
             try:
-                outward = _Ray(OrbitProblem(template, span), origin, unit, metric * unit)
+                outward = _Ray(
+                    problem if doubles else OrbitProblem(template, span),
+                    origin,
+                    unit,
+                    metric * unit,
+                )
                 legs.append(_leave(outward, exponents, event))
             except Rejected as why:
                 if count == 1:
@@ -234,17 +239,19 @@ class _Ray:
         self, problem: OrbitProblem, origin: Array, direction: Array, normal: Array
     ) -> None:
         self.problem, self.origin, self.direction, self.normal = problem, origin, direction, normal
-        self.present = problem.sizes(origin) > 0
+        self.sizes = problem.sizes(origin)
+        self.present = self.sizes > 0
 
     def solved(self, distance: float) -> tuple[Point, float, float]:
         """The point at this distance, and how far its parameter and the present states have moved."""
         problem, origin = self.problem, self.origin
         z = origin + distance * self.direction
-        problem.peak[:] = np.where(self.present, problem.sizes(origin), problem.sizes(z))
+        peak = np.where(self.present, self.sizes, problem.sizes(z))
+        problem.peak[:] = peak.tolist()
         # A state with no part in the direction follows at second order, so it borrows the others' size.
         scale = problem.template.scale
-        reach = (problem.peak / scale)[~self.present & ~problem.template.logged].max(initial=0.0)
-        grown = np.where(problem.peak > 1e-6 * reach * scale, problem.peak, (reach or 1.0) * scale)
+        reach = (peak / scale)[~self.present & ~problem.template.logged].max(initial=0.0)
+        grown = np.where(peak > 1e-6 * reach * scale, peak, (reach or 1.0) * scale)
         trial = problem.rescaled(np.where(self.present | problem.template.logged, scale, grown))
         point = correct(trial, z, self.direction, self.normal, TIGHT)
         away = trial.imported(point.problem, point.z) - origin
@@ -258,7 +265,7 @@ class _Ray:
         problem, sizes = self.problem, point.problem.sizes(point.z)
         problem.peak[:] = np.where(
             self.present, np.maximum(problem.peak, sizes), sizes / max(moved, 1e-9)
-        )
+        ).tolist()
         reached = problem.imported(point.problem, point.z)
         point.position = length(problem.metric(reached), reached - self.origin)
         return [Point(problem, self.origin, self.direction, None, 0.0, event), point]

@@ -45,6 +45,12 @@ def march_run(
     """Try that many steps of one run, and return the number of good ones; see `march.h`."""
 
 def solve_orbit(
-    equations: Any, layout: Any, constants: Any, limits: Any, normal: Array, arrays: Any
-) -> tuple[list[float], list[complex], int] | None:
+    equations: Any,
+    layout: Any,
+    constants: Any,
+    limits: Any,
+    scale: Array,
+    normal: Array,
+    arrays: Any,
+) -> tuple[list[float], list[list[complex]], int] | None:
     """Newton's method on one mesh; see `shooting/quick.py`. `None` if it declines."""

@@ -7,17 +7,16 @@
 
 /* In the order of `_Layout` and `_Equations` in `shooting/quick.py`. */
 static void take_orbit(Call *call, PyObject *equations, PyObject *layout, Orbit *orbit) {
-    orbit->scale = reading(call, item(call, layout, 0), ANY);
-    size_t n = orbit->size = call->length;
-    orbit->logged = reading(call, item(call, layout, 1), n);
-    const double *zero = reading(call, item(call, layout, 2), n);
-    orbit->relative = reading(call, item(call, layout, 3), n);
-    orbit->totals = reading(call, item(call, layout, 4), ANY);
+    size_t n = orbit->size;
+    orbit->logged = reading(call, item(call, layout, 0), n);
+    const double *zero = orbit->zero = reading(call, item(call, layout, 1), n);
+    orbit->relative = reading(call, item(call, layout, 2), n);
+    orbit->totals = reading(call, item(call, layout, 3), ANY);
     orbit->total_count = call->length;
-    orbit->conserved = reading(call, item(call, layout, 5), orbit->total_count * n);
-    orbit->theta = reading(call, item(call, layout, 6), ANY);
+    orbit->conserved = reading(call, item(call, layout, 4), orbit->total_count * n);
+    orbit->theta = reading(call, item(call, layout, 5), ANY);
     size_t p = orbit->parameters = call->length;
-    orbit->direction = reading(call, item(call, layout, 7), p);
+    orbit->direction = reading(call, item(call, layout, 6), p);
 
     take_kernel(call, item(call, equations, 0), n, &orbit->kernel);
     take_method(call, item(call, equations, 1), &orbit->method);
@@ -27,11 +26,11 @@ static void take_orbit(Call *call, PyObject *equations, PyObject *layout, Orbit 
     size_t times = orbit->times = call->length;
     orbit->named_times = reading(call, item(call, equations, 4), times * p);
 
-    orbit->jumps = reading(call, item(call, layout, 8), ANY);
+    orbit->jumps = reading(call, item(call, layout, 7), ANY);
     size_t steps = orbit->steps = call->length;
-    orbit->shares = reading(call, item(call, layout, 9), steps);
-    orbit->stretch = reading(call, item(call, layout, 10), steps);
-    orbit->clock = reading(call, item(call, layout, 11), steps * 3 * times);
+    orbit->shares = reading(call, item(call, layout, 8), steps);
+    orbit->stretch = reading(call, item(call, layout, 9), steps);
+    orbit->clock = reading(call, item(call, layout, 10), steps * 3 * times);
 
     require_ordinary(call, &orbit->kernel, &orbit->method);
     require(call, steps && orbit->total_count <= n && orbit->kernel.settings == 2 * (3 + p) + 2 + n,
@@ -63,18 +62,31 @@ static void take_results(Call *call, PyObject *arrays, Orbit *orbit) {
     orbit->base = writing(call, item(call, arrays, 6), orbit->times);
 }
 
+/* The exponents as a `Spectrum` has them. Each total has turned a multiplier into 0, the last. */
+static PyObject *blocks(const Orbit *orbit) {
+    size_t m = orbit->chain.size, count = 1 + (orbit->alone ? orbit->size - m : 0);
+    PyObject *list = PyList_New(count);
+    for (size_t k = 0; list && k < count; k++) {
+        PyObject *block = as_list(orbit->exponents[k ? m + k - 1 : 0], k ? 1 : m - orbit->held, 1);
+        if (!block || PyList_SetItem(list, k, block)) Py_CLEAR(list);
+    }
+    return list;
+}
+
 PyObject *solve_orbit(PyObject *module, PyObject *arguments) {
-    PyObject *equations, *layout, *normal, *arrays;
+    PyObject *equations, *layout, *scale, *normal, *arrays;
     Orbit orbit = {0};
     Limits limits;
-    if (!PyArg_ParseTuple(arguments, "OO(ddddd)(dddi)OO", &equations, &layout, &orbit.margin,
+    if (!PyArg_ParseTuple(arguments, "OO(pddddd)(dddi)OOO", &equations, &layout, &orbit.alone, &orbit.margin,
                           &orbit.most_growth, &orbit.state_allowance, &orbit.tangent_allowance,
                           &orbit.negligible, &limits.enough, &limits.contraction, &limits.span,
-                          &limits.most_iterations, &normal, &arrays))
+                          &limits.most_iterations, &scale, &normal, &arrays))
         return NULL;
     Call call;
     int solved = 0;
     call_open(&call);
+    orbit.scale = reading(&call, scale, ANY);
+    orbit.size = call.length;
     take_orbit(&call, equations, layout, &orbit);
     take_results(&call, arrays, &orbit);
     reading(&call, item(&call, arrays, 0), ANY);
@@ -85,9 +97,7 @@ PyObject *solve_orbit(PyObject *module, PyObject *arguments) {
         solved = orbit_solve(&orbit, limits, across);
         Py_END_ALLOW_THREADS
     }
-    return call_close(
-        &call, solved ? Py_BuildValue("NNi", as_list(orbit.sizes, orbit.size, 0),
-                                      as_list((double *)orbit.multipliers, orbit.chain.size, 1),
-                                      orbit.held)
-                      : Py_NewRef(Py_None));
+    return call_close(&call, solved ? Py_BuildValue("NNi", as_list(orbit.sizes, orbit.size, 0),
+                                                    blocks(&orbit), orbit.held)
+                                    : Py_NewRef(Py_None));
 }

@@ -68,5 +68,7 @@ void solve_in_place(double *system, size_t size, size_t sides);
 
 /* As (real, imaginary) pairs. Returns 0 if the matrix is not finite or the iteration stalls. */
 int eigenvalues(const double *matrix, size_t size, double (*values)[2]);
+/* As `logarithms` in `shooting/floquet.py`, in place. */
+void take_logarithms(double (*values)[2], size_t count);
 
 #endif

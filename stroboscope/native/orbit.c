@@ -259,6 +259,25 @@ static int write_errors(Orbit *orbit, int relative) {
     return 1;
 }
 
+/* As `_of_one_state` in `shooting/invasion.py`. It also raises the steps' errors. */
+static int invade(Orbit *orbit, size_t state, double *exponent) {
+    const Method *method = &orbit->method;
+    size_t n = orbit->size, s = method->stages, row = n * (n + 2);
+    int sign = 1;
+    exponent[0] = 0;
+    for (size_t step = 0; step < orbit->steps; step++) {
+        const double *slopes = orbit->output + step * (s + 1) * row + state * (n + 3) + 2;
+        double integrals[MOST_STAGES + 1] = {0}, pulse = slopes[s * row];
+        for (size_t i = 0; i < s; i++) integrals[i + 1] = dot(method->matrix + i * s, slopes, s, row);
+        exponent[0] += integrals[s] + log(larger(fabs(pulse), 1e-300));
+        sign *= (pulse > 0) - (pulse < 0);
+        double error = state_error(method, integrals, 1, NAN, 0) / larger(1, 1e-3 * fabs(integrals[s]));
+        orbit->errors[step] = larger(orbit->errors[step], 10 * error / orbit->tangent_allowance);
+    }
+    exponent[0] += sign ? 0 : log(1e-300), exponent[1] = atan2(0, sign);
+    return isfinite(exponent[0]);
+}
+
 static int finish(Orbit *orbit, const Condensed *all, const double *along) {
     size_t n = orbit->size, m = orbit->chain.size;
     double monodromy[MOST_STATES * MOST_STATES];
@@ -266,11 +285,13 @@ static int finish(Orbit *orbit, const Condensed *all, const double *along) {
         memcpy(monodromy + a * m, all->end + a * (m + 2), m * sizeof(double));
     for (size_t state = 0; state < n; state++)
         orbit->sizes[state] = largest_size(orbit->nodes + state, value_count(orbit) / n, n);
-    if ((orbit->held && all->leak > 1e-5) || !eigenvalues(monodromy, m, orbit->multipliers))
-        return 0;
-    int relative =
-        orbit->held || largest_size((double *)orbit->multipliers, 2 * m, 1) > orbit->negligible;
-    return write_tangent(orbit, all, along) && write_errors(orbit, relative);
+    if ((orbit->held && all->leak > 1e-5) || !eigenvalues(monodromy, m, orbit->exponents)) return 0;
+    take_logarithms(orbit->exponents, m);
+    int relative = orbit->held || orbit->exponents[0][0] > orbit->negligible;
+    if (!write_tangent(orbit, all, along) || !write_errors(orbit, relative)) return 0;
+    for (size_t state = 0; state < n && orbit->alone; state++)
+        if (orbit->zero[state] && !invade(orbit, state, orbit->exponents[m++])) return 0;
+    return 1;
 }
 
 int orbit_solve(Orbit *orbit, Limits limits, const double *normal) {

@@ -12,8 +12,9 @@ typedef struct {
     size_t size, steps, parameters, times, total_count;
     const double *constant_times, *named_times, *theta, *direction;
     const double *clock, *jumps, *shares, *stretch;
-    const double *scale, *logged, *relative, *conserved, *totals;
+    const double *scale, *logged, *zero, *relative, *conserved, *totals;
     double margin, most_growth, state_allowance, tangent_allowance, negligible;
+    int alone;                /* each zero state is a class by itself */
     size_t free[MOST_STATES]; /* the states that are unknowns, as many as the chain's size */
 
     /* The chain is over the states' scales. Its forcings are the parameter's and the residual's. */
@@ -23,7 +24,8 @@ typedef struct {
 
     /* What a solve gives. */
     double *z, *tangent, *nodes, *presence, *output, *errors, *base;
-    double sizes[MOST_STATES], multipliers[MOST_STATES][2];
+    double sizes[MOST_STATES];
+    double exponents[MOST_STATES][2]; /* the free states' in order, then each zero state's if alone */
     int held;
 } Orbit;
 

@@ -159,7 +159,7 @@ class DelayLinearization(PeriodicLinearization):
         return self._entries(self._free_block)
 
     @cached_property
-    def _modes(self) -> list[tuple[Array, Array]]:
+    def _modes(self) -> list[tuple[list[complex], Array]]:
         """For each block of states: its leading exponents, and each step's error in their modes."""
         classes = self.solution.structure.classes(self.solution.zero)
         modes = []

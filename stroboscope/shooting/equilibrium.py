@@ -106,7 +106,7 @@ class EquilibriumLinearization(Linearization):
 
     def spectrum(self, rate: float | None = None) -> Spectrum:
         free = characteristic_roots(self._free_terms, self._delays)
-        free = np.delete(free, np.argsort(np.abs(free + self._pull))[: self._held])
+        free = np.delete(free, np.argsort(np.abs(np.add(free, self._pull)))[: self._held]).tolist()
         roots = [free] + [
             characteristic_roots(self._block(states)[0, 0].transpose(1, 0, 2), self._delays)
             for states in self.solution.structure.classes(self.solution.zero)
@@ -121,7 +121,7 @@ class EquilibriumLinearization(Linearization):
         return np.zeros(1)
 
 
-def characteristic_roots(terms: Array, delays: Array) -> Array:
+def characteristic_roots(terms: Array, delays: Array) -> list[complex]:
     """The rightmost roots z of det(z - terms[0] - sum of terms[k] exp(-z delays[k-1])).
 
     They are eigenvalues of the shift of a history that is held at Chebyshev points.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from itertools import chain
 from operator import attrgetter
 
 import numpy as np
@@ -22,47 +22,47 @@ _precedence = attrgetter("real", "imag")
 _REAL = (0.0, math.pi, -math.pi)  # the angles of real multipliers
 
 
-@dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The linear stability of an orbit.
+    """The linear stability of an orbit. It is held in lists, which are quicker when so short.
 
-    roots: logarithms of multipliers, or eigenvalues, by decreasing real part: one array for the
+    roots: logarithms of multipliers, or eigenvalues, by decreasing real part: one *block* for the
         states that are present, then one for each class of zero states.
     conserved: how many neutral directions the conserved totals bring. They are not in `roots`.
     rate: `None` for an orbit. For an equilibrium, a typical size of its eigenvalues.
+    blocks: `roots` as logarithms of multipliers. Eigenvalues are bent into the same strip.
     """
 
-    roots: Sequence[Array]
-    conserved: int
-    rate: float | None = None
+    def __init__(
+        self, roots: list[list[complex]], conserved: int, rate: float | None = None
+    ) -> None:
+        self.roots, self.conserved, self.rate = roots, conserved, rate
+        self.blocks = roots if rate is None else [[_bent(r / rate) for r in each] for each in roots]
 
     @cached_property
-    def exponents(self) -> Sequence[Array]:
-        """`roots` as logarithms of multipliers. Eigenvalues are bent into the same strip."""
-        rate = self.rate
-        if rate is None:
-            return self.roots
-        return [np.arcsinh(r.real / rate) + 1j * np.arctan(r.imag / rate) for r in self.roots]
+    def exponents(self) -> list[Array]:
+        """`blocks` as arrays."""
+        return [np.array(block, dtype=complex) for block in self.blocks]
 
-    @cached_property
+    @property
     def unstable(self) -> list[int]:
         """The number of unstable directions in each block."""
-        return [
-            len([each for each in block.tolist() if growth(each) > 0]) for block in self.exponents
-        ]
+        return [len([each for each in block if growth(each) > 0]) for block in self.blocks]
 
     @property
     def stable(self) -> bool:
-        return not any(self.unstable)
+        return max(map(growth, chain(*self.blocks)), default=0.0) <= 0
 
     @property
     def values(self) -> Array:
         """Multipliers by decreasing modulus, or eigenvalues by decreasing real part."""
-        roots = [root for block in self.roots for root in block.tolist()] + [0j] * self.conserved
-        roots.sort(key=_precedence, reverse=True)
+        roots = sorted(chain(*self.roots, [0j] * self.conserved), key=_precedence, reverse=True)
         return np.array(
             roots if self.rate is not None else [*map(_multiplier, roots)], dtype=complex
         )
+
+
+def _bent(root: complex) -> complex:
+    return complex(math.asinh(root.real), math.atan(root.imag))
 
 
 def _multiplier(exponent: complex) -> complex:
@@ -76,16 +76,14 @@ def growth(exponent: complex) -> float:
     return exponent.real - (1e-14 if exponent.imag in _REAL else NEUTRAL)
 
 
-def ordered(roots: Array) -> Array:
+def ordered(roots: Iterable[complex]) -> list[complex]:
     """By decreasing real part; in a pair, the positive imaginary part first."""
-    return np.array(sorted(roots.tolist(), key=_precedence, reverse=True), dtype=complex)
+    return sorted(map(complex, roots), key=_precedence, reverse=True)
 
 
-def logarithms(multipliers: Array | Sequence[complex], shift: float = 0.0) -> Array:
+def logarithms(multipliers: Iterable[complex], shift: float = 0.0) -> list[complex]:
     """The ordered logarithms of `multipliers * exp(shift)`."""
-    roots = [cmath.log(each or 1e-300) + shift for each in multipliers]
-    roots.sort(key=_precedence, reverse=True)
-    return np.array(roots, dtype=complex)
+    return ordered([cmath.log(each or 1e-300) + shift for each in multipliers])
 
 
 def eigenvalues(matrices: Array) -> Array:
@@ -128,14 +126,14 @@ def segments(steps: Array, size: int) -> tuple[list[int], Array, Array]:
     return starts, partial[:-1], np.array([*products, partial[-1]])
 
 
-def product_exponents(factors: Array) -> Array:
-    """The logarithms of the eigenvalues of `factors[-1] @ ... @ factors[0]`.
+def product_exponents(factors: Array, shift: float = 0.0) -> list[complex]:
+    """The logarithms of the eigenvalues of `exp(shift) * factors[-1] @ ... @ factors[0]`.
 
     With several factors the product would drown its small eigenvalues. Orthogonal iteration round
     the cycle parts them by size first, and only blocks of like size are multiplied out.
     """
     if len(factors) == 1:
-        return logarithms(eigenvalues(factors[0]))
+        return logarithms(eigenvalues(factors[0]).tolist(), shift)
     size = factors.shape[-1]
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
     for sweep in range(16):
@@ -149,10 +147,10 @@ def product_exponents(factors: Array) -> Array:
             break
     exponents = []
     for first, last in zip([0, *cuts], [*cuts, size]):
-        block, shift = np.eye(last - first), 0.0
+        block, taken_out = np.eye(last - first), shift
         for factor in [*triangles, closure]:
             block = factor[first:last, first:last] @ block
             norm = np.abs(block).max() or 1.0
-            block, shift = block / norm, shift + np.log(norm)
-        exponents.append(logarithms(eigenvalues(block), shift))
-    return ordered(np.concatenate(exponents))
+            block, taken_out = block / norm, taken_out + np.log(norm)
+        exponents += logarithms(eigenvalues(block), taken_out)
+    return ordered(exponents)

@@ -1,7 +1,7 @@
 """The multipliers of a class of states that are zero on an orbit, and that may invade it."""
 
 from functools import cache
-from math import inf, log, prod
+from math import cos, inf, log, prod
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .step_errors import tangent_errors, unresolved_modes
 _MOST_SHIFT = 3.0
 
 
-def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[Array, Array]:
+def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[list[complex], Array]:
     """The exponents, and each step's error over `allowance`, from `jacobians` (steps, s + 1, m, m)."""
     size = jacobians.shape[-1]
     if size == 1:
@@ -33,12 +33,12 @@ def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[Array, 
     shifted = jacobians.copy()
     shifted[:, :-1] -= shifts[:, None, None, None] * identity(size)
     products, errors = _followed(method, shifted, allowance)
-    exponents = product_exponents(products) + shifts.sum()
+    exponents = product_exponents(products, sum(shifts.tolist()))
     if size == 2 and exponents[0].real - exponents[1].real > 1:
         determinants = [a * d - b * c for (a, b), (c, d) in jacobians[:, -1].tolist()]
         sign, volume = _signed_logarithm(determinants)
-        volume += np.einsum("kii->", means) - exponents[0].real
-        exponents[1] = logarithms(sign * np.cos(exponents[:1].imag), volume)[0]
+        volume += sum(a + d for (a, _), (_, d) in means.tolist()) - exponents[0].real
+        exponents[1] = logarithms([sign * cos(exponents[0].imag)], volume)[0]
     return exponents, errors
 
 
@@ -53,7 +53,7 @@ def _balanced(jacobians: Array) -> Array:
     return jacobians * (units / units[:, None])
 
 
-def _of_one_state(method: Radau, slopes: Array, allowance: float) -> tuple[Array, Array]:
+def _of_one_state(method: Radau, slopes: Array, allowance: float) -> tuple[list[complex], Array]:
     """One state's multiplier is the exponential of an integral, however large that is."""
     steps = slopes[:, :-1].dot(_integral_and_tails(method.stages)).tolist()
     sign, size = _signed_logarithm(slopes[:, -1].tolist())

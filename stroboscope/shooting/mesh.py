@@ -51,95 +51,119 @@ class Skeleton:
             piece = np.tile(piece, periods) + cycle * len(schedule.jumps)
         return cls(schedule, periods, edges, cycle, piece, most_steps)
 
-    def uniform(self, base: Array, steps: float) -> Mesh:
-        """A mesh of about `steps` equal steps in each forcing period."""
-        shares = gaps(self.edges.dot(base)) / base[PERIOD]
-        return Mesh(self, np.arange(len(shares) + 1.0)).redistributed(steps * np.abs(shares))
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    """Steps that keep their share of their span as the parameters move it.
-
-    positions: (steps + 1,) each edge as the number of its span plus the share of it.
-    """
-
-    skeleton: Skeleton
-    positions: Array
-
-    def __len__(self) -> int:
-        return len(self.positions) - 1
-
     @cached_property
-    def span(self) -> Array:
-        """The span of each step."""
-        return self.positions[:-1].astype(int)
-
-    @cached_property
-    def edges(self) -> Array:
-        """(steps + 1, base times): the times between steps."""
-        edges = self.skeleton.edges.take(self.positions.astype(int), axis=0)
-        edges[:-1] += (self.positions[:-1] - self.span)[:, None] * self._span_lengths
-        return edges
+    def clock(self) -> Array:
+        """(spans, 3, base times): start within the forcing period, length, and the pulse's time."""
+        clock = np.empty((len(self.piece), 3, self.edges.shape[1]))
+        clock[:, 0], clock[:, 1] = self.edges[:-1], gaps(self.edges)
+        clock[:, 0, PERIOD] -= self.cycle
+        clock[:, 2] = self.schedule.told.take(self.piece, axis=0, mode="wrap")
+        return clock
 
     @cached_property
     def ends_piece(self) -> Array:
-        """Whether each step ends at a pulse, a switch or the end of a period."""
-        piece, ends = self.skeleton.piece[self.span], np.ones(len(self), dtype=bool)
-        ends[:-1] = piece[1:] != piece[:-1]
+        """Whether each span ends at a pulse, a switch or the end of a period."""
+        ends = self.piece >= 0
+        ends[:-1] = self.piece[1:] != self.piece[:-1]
         return ends
 
     @cached_property
     def jumps(self) -> Array:
-        """The pulse that ends each step, or 0."""
-        return self.skeleton.schedule.jumps[self._piece_in_period] * self.ends_piece
+        """The pulse that ends each span, or 0."""
+        return self.schedule.jumps.take(self.piece, mode="wrap") * self.ends_piece
+
+    def uniform(self, base: Array, steps: float) -> Mesh:
+        """A mesh of about `steps` equal steps in each forcing period."""
+        shares = gaps(self.edges.dot(base)) / base[PERIOD]
+        counts = np.maximum(np.ceil(steps * np.abs(shares) - 1e-9), 1)
+        return self.cut(np.arange(len(shares) + 1.0), counts)
+
+    def cut(self, positions: Array, parts: Array) -> Mesh:
+        """The mesh in which each step between `positions` is cut into equal `parts`."""
+        reached = _running_sums(parts)
+        return self.mesh(np.interp(self.numbered(reached[-1]), reached, positions))
+
+    def numbered(self, steps: int) -> Array:
+        """The numbers of the edges of a mesh, if it may have so many steps."""
+        if steps > self.most_steps:
+            raise ConvergenceError(f"the orbit needs more than {self.most_steps} steps")
+        return np.arange(steps + 1.0)
+
+    def mesh(self, positions: Array) -> Mesh:
+        """The mesh with these edges, if they are all apart."""
+        mesh = Mesh(self, positions)
+        if not mesh.shortest > 0:
+            raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
+        return mesh
+
+    def places(self, base: Array) -> Array:
+        """Each edge as the number of its *piece* plus the share of it."""
+        times, piece = self.edges @ base, self.piece
+        first, after = (
+            piece.searchsorted(piece, side="left"),
+            piece.searchsorted(piece, side="right"),
+        )
+        length = times[after] - times[first]
+        share = (times[:-1] - times[first]) / np.where(length == 0, 1.0, length)
+        return np.append(piece + np.clip(share, 0, 1), piece[-1] + 1)
 
     @cached_property
-    def pulsed(self) -> Array:
-        return self.jumps > 0
+    def has_echoes(self) -> bool:
+        """Whether some piece is cut into several spans."""
+        return bool(self.piece[-1] + 1 < len(self.piece))
 
-    @cached_property
-    def clock(self) -> Array:
-        """(steps, 3, base times): start within the forcing period, length, and the pulse's time."""
-        skeleton, clock = self.skeleton, np.empty((len(self), 3, self.edges.shape[1]))
-        clock[:, 0] = self.edges[:-1]
-        clock[:, 0, PERIOD] -= skeleton.cycle[self.span]
-        clock[:, 1] = gaps(self.positions)[:, None] * self._span_lengths
-        clock[:, 2] = skeleton.schedule.told.take(self._piece_in_period, axis=0)
-        return clock
+
+class Mesh:
+    """Steps that keep their share of their span as the parameters move it. Never changed once made.
+
+    positions: (steps + 1,) each edge as the number of its span plus the share of it.
+    span, widths: (steps,) the span of each step, and the share of it that the step takes.
+    jumps, pulsed: (steps,) the pulse that ends each step, or 0; and whether there is one.
+    edges: (steps + 1, base times) the times between steps.
+    clock: (steps, 3, base times) as the skeleton's, for each step.
+    """
+
+    def __init__(self, skeleton: Skeleton, positions: Array) -> None:
+        self.skeleton, self.positions, self.widths = skeleton, positions, gaps(positions)
+        spans = positions.astype(int)
+        self.span, self._ends_span = spans[:-1], gaps(spans)
+        self.jumps = skeleton.jumps[self.span] * self._ends_span
+        self.pulsed = self.jumps > 0
+        self.clock = skeleton.clock.take(self.span, axis=0)
+        starts, lengths = self.clock[:, 0], self.clock[:, 1]
+        into_span = (positions[:-1] - self.span)[:, None] * lengths
+        starts += into_span
+        lengths *= self.widths[:, None]
+        self.edges = skeleton.edges.take(spans, axis=0)
+        self.edges[:-1] += into_span
+
+    def __len__(self) -> int:
+        return len(self.span)
+
+    @property
+    def ends_piece(self) -> Array:
+        """Whether each step ends at a pulse, a switch or the end of a period."""
+        return self.skeleton.ends_piece[self.span] & (self._ends_span > 0)
 
     @cached_property
     def shortest(self) -> float:
         """The least share that a step has of its span."""
-        return min(gaps(self.positions).tolist())
+        return min(self.widths.tolist())
 
     @cached_property
     def stretch(self) -> Array:
         """Each step's length over that of the step before it; NaN where it starts a span."""
-        stretch = gaps(self.positions)
-        stretch[1:] = stretch[1:] / stretch[:-1]
-        stretch[self.positions[:-1] == self.span] = np.nan
+        stretch = np.full(len(self.span), np.nan)
+        np.divide(
+            self.widths[1:], self.widths[:-1], out=stretch[1:], where=self._ends_span[:-1] == 0
+        )
         return stretch
-
-    @cached_property
-    def _span_lengths(self) -> Array:
-        return gaps(self.skeleton.edges).take(self.span, axis=0)
-
-    @cached_property
-    def _piece_in_period(self) -> Array:
-        return self.skeleton.piece[self.span] % len(self.skeleton.schedule.jumps)
 
     def places(self, base: Array) -> Array:
         """Each edge as the number of its *piece* plus the share of it, which any mesh can read."""
-        skeleton = self.skeleton
-        if skeleton.piece[-1] + 1 == len(skeleton.piece):
+        if not self.skeleton.has_echoes:
             return self.positions
-        times = skeleton.edges @ base
-        first = np.searchsorted(skeleton.piece, skeleton.piece, side="left")
-        after = np.searchsorted(skeleton.piece, skeleton.piece, side="right")
-        length = times[after] - times[first]
-        share = (times[:-1] - times[first]) / np.where(length == 0, 1.0, length)
-        outline = np.append(skeleton.piece + np.clip(share, 0, 1), skeleton.piece[-1] + 1)
+        outline = self.skeleton.places(base)
         return np.interp(self.positions, np.arange(len(outline)), outline)
 
     def demand(self, wanted: Array) -> Array:
@@ -153,27 +177,14 @@ class Mesh:
         share = wanted * (counts / np.bincount(self.span, wanted))[self.span]
         firsts = _running_sums(counts)
         positions = np.interp(
-            np.arange(self._allowed(firsts[-1]) + 1), _running_sums(share), self.positions
+            self.skeleton.numbered(firsts[-1]), _running_sums(share), self.positions
         )
         positions[firsts] = np.arange(len(firsts))
-        return self._checked(positions)
+        return self.skeleton.mesh(positions)
 
     def split(self, parts: Array | int) -> Mesh:
         """This mesh with each step cut into equal `parts`."""
-        reached = _running_sums(np.full(len(self), parts))
-        return self._checked(
-            np.interp(np.arange(self._allowed(reached[-1]) + 1), reached, self.positions)
-        )
-
-    def _allowed(self, steps: int) -> int:
-        if steps > self.skeleton.most_steps:
-            raise ConvergenceError(f"the orbit needs more than {self.skeleton.most_steps} steps")
-        return steps
-
-    def _checked(self, positions: Array) -> Mesh:
-        if not (positions[1:] > positions[:-1]).all():
-            raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
-        return Mesh(self.skeleton, positions)
+        return self.skeleton.cut(self.positions, np.full(len(self), parts))
 
 
 def gaps(values: Array) -> Array:

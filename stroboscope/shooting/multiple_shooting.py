@@ -91,9 +91,9 @@ class ShootingLinearization(PeriodicLinearization):
         errors = np.maximum(self._state_errors() / for_states, self._mode_errors())
         if not self.residual.size:
             return errors
-        leading = self._free_exponents.real.max(initial=0.0 if self._held else -np.inf)
+        lasting = self._held > 0 or self._free_exponents[0].real > NEGLIGIBLE
         pulses = self._free_block[:, -1, :, 0]
-        tangents = tangent_errors(self.method, self._tangents[0], pulses, leading > NEGLIGIBLE)
+        tangents = tangent_errors(self.method, self._tangents[0], pulses, lasting)
         return np.maximum(errors, tangents / for_tangents)
 
     @property
@@ -103,11 +103,11 @@ class ShootingLinearization(PeriodicLinearization):
         return self._chain
 
     @cached_property
-    def _free_exponents(self) -> Array:
+    def _free_exponents(self) -> list[complex]:
         return self._without_held(product_exponents(self._tangents[1]))
 
     @cached_property
-    def _invasions(self) -> list[tuple[Array, Array]]:
+    def _invasions(self) -> list[tuple[list[complex], Array]]:
         """The exponents of each class of zero states, and each step's error ratio for them."""
         classes = self.solution.structure.classes(self.solution.zero)
         if not classes:

@@ -14,7 +14,7 @@ from ..errors import ConvergenceError
 from ..inputs import Array
 from .equilibrium import EquilibriumLinearization
 from .linearization import Linearization
-from .mesh import Mesh, gaps
+from .mesh import Mesh
 from .model import PERIOD
 from .multiple_shooting import ShootingLinearization
 from .quick import QuickLinearization, QuickNewton
@@ -70,7 +70,7 @@ def better_mesh(
     if local.model.depends_on_time and mesh.shortest < _BRIEF:
         # Steps this short close in on a jump in the forcing. There the method is of first order,
         # and a step's end is no better than its inside.
-        brief = gaps(mesh.positions) < _BRIEF
+        brief = mesh.widths < _BRIEF
         errors = errors * np.where(brief, min(100, local.solution.settings.tolerance / 1e-12), 1)
         order = np.where(brief, 2, order)
     listed = errors.tolist()
@@ -80,7 +80,7 @@ def better_mesh(
     most = min(_SPARE * len(listed), len(listed) - _REMESHING / local.model.size)
     if accurate and not (too_few < most and _would_do_with(most, listed, local.model.stages)):
         return mesh, True
-    wanted = np.clip((errors / _AIM) ** (1 / order), 0.5, 8.0)
+    wanted = ((errors / _AIM) ** (1 / order)).clip(0.5, 8.0)
     if accurate:
         worthwhile = too_few < mesh.demand(wanted).sum() <= most
         return mesh.redistributed(wanted) if worthwhile else mesh, True
@@ -201,7 +201,7 @@ def _solved_quickly(solution: Solution, tolerance: float, rough: bool) -> Linear
     z = np.concatenate([(solution.nodes - tops).ravel(), np.exp(tops[logged]), [0.0]])
     normal = np.zeros(len(z))
     normal[-1] = 1
-    found = quick.solve(z, normal, tolerance, 1.0, contraction=0.9, most=20)
+    found = quick.solve(z, solution.scale, normal, tolerance, 1.0, contraction=0.9, most=20)
     if found is None or rough and found.errors.max() > _USELESS:
         return None
     local = QuickLinearization(solution, None, None, found)

@@ -114,7 +114,7 @@ class PeriodicLinearization(Linearization):
             jacobians[-1, -1, :, 0] = self._projector @ jacobians[-1, -1, :, 0]
         return jacobians
 
-    def _without_held(self, exponents: Array) -> Array:
+    def _without_held(self, exponents: list[complex]) -> list[complex]:
         """The projector has turned each total's multiplier 1 into 0, the least of all."""
         return exponents[: len(exponents) - self._held]
 

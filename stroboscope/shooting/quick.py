@@ -9,9 +9,6 @@ state, and one parameter.
 
 from __future__ import annotations
 
-import copy
-from functools import cached_property
-from math import exp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +16,7 @@ import numpy as np
 from .. import native
 from ..inputs import Array
 from ..radau import radau
-from .floquet import SAFE_GROWTH, logarithms
+from .floquet import SAFE_GROWTH, Spectrum
 from .multiple_shooting import ShootingLinearization
 from .periodic import MARGIN
 from .solution import Solution
@@ -29,7 +26,6 @@ from .step_errors import NEGLIGIBLE, allowances
 class _Layout(NamedTuple):
     """A mesh and its coordinates, as arrays of floats in the order that `call_orbit.c` reads them."""
 
-    scale: Array
     logged: Array
     zero: Array
     relative: Array  # the plain states whose error is measured against their size in each step
@@ -59,10 +55,10 @@ class Found(NamedTuple):
     nodes: Array  # as in a `Solution`
     presence: Array  # (nodes, n): each node's share of its state's mean square, or of the period
     output: Array  # the kernel's
-    errors: Array  # each step's, for the free states, over what is allowed
+    errors: Array  # each step's, for all that has exponents, over what is allowed
     base: Array
     sizes: list[float]
-    multipliers: list[complex]  # of the free states
+    exponents: list[list[complex]]  # of the free states, then of each zero state that is `alone`
     held: int  # the number of totals
 
 
@@ -73,16 +69,19 @@ class QuickNewton:
         model, mesh, self._equations = template.model, template.mesh, equations
         assert mesh is not None
         layout = _Layout(
-            template.scale, template.logged, template.zero, template.relative, template.totals,
+            template.logged, template.zero, template.relative, template.totals,
             template.structure.conserved, template.theta, direction,
             mesh.jumps, template.shares, mesh.stretch, mesh.clock,
         )  # fmt: skip
         self._layout = tuple([part.astype(float, copy=False) for part in layout])
+        # If each class of zero states is a single state, the core gives their exponents too.
+        alone = all(len(states) == 1 for states in template.structure.classes(template.zero))
         self._constants = (
+            alone,
             MARGIN,
             SAFE_GROWTH,
             *allowances(template.settings.tolerance),
-            exp(NEGLIGIBLE),
+            NEGLIGIBLE,
         )
         steps, count, size = nodes = template.nodes.shape
         self._shapes = (
@@ -110,15 +109,10 @@ class QuickNewton:
             template, direction, _Equations(tapes, tables, formulas, constants, model.named_times)
         )
 
-    def rescaled(self, scale: Array) -> QuickNewton:
-        """The same with another scale for each state."""
-        other = copy.copy(self)
-        other._layout = (scale, *self._layout[1:])
-        return other
-
     def solve(
         self,
         z: Array,
+        scale: Array,
         normal: Array,
         enough: float,
         span: float,
@@ -133,7 +127,7 @@ class QuickNewton:
         arrays = z.copy(), np.empty(len(z)), *map(np.empty, self._shapes)
         limits = enough, contraction, span, most
         verdict = native.core.solve_orbit(
-            self._equations, self._layout, self._constants, limits, normal, arrays
+            self._equations, self._layout, self._constants, limits, scale, normal, arrays
         )
         return verdict and Found._make(arrays + verdict)
 
@@ -147,6 +141,8 @@ class QuickLinearization(ShootingLinearization):
         solution = template.moved(found.nodes, theta)
         self._found, solution.base, solution.sizes = found, found.base, found.sizes
         super().__init__(solution, direction)
+        if len(found.exponents) > 1 or 0 not in found.sizes:
+            self._invasions = []
 
     def _evaluate(self) -> None:
         self._output = self._found.output
@@ -163,9 +159,9 @@ class QuickLinearization(ShootingLinearization):
     def _held(self) -> int:
         return self._found.held
 
-    @cached_property
-    def _free_exponents(self) -> Array:
-        return self._without_held(logarithms(self._found.multipliers))
+    def spectrum(self, rate: float | None = None) -> Spectrum:
+        found = self._found
+        return Spectrum(found.exponents + [each for each, _ in self._invasions], found.held)
 
     def _free_errors(self) -> Array:
         return self._found.errors

@@ -144,6 +144,8 @@ class Solution:
 
     def rescaled(self, scale: Array) -> Solution:
         """The same with another scale for each state."""
+        if scale is self.scale:
+            return self
         other = self.moved(self.nodes)
         other.scale = scale
         return other
