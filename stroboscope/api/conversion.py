@@ -18,7 +18,7 @@ from ..results import Branch, BranchEnd, Orbit, Source, SpecialPoint
 from ..results.profile import from_logs
 from ..settings import Settings
 from ..shooting.floquet import Spectrum
-from ..shooting.mesh import Mesh, Skeleton
+from ..shooting.mesh import Mesh, Skeleton, gaps
 from ..shooting.newton import balanced, linearize, verified
 from ..shooting.probes import Range
 from ..shooting.schedule import require_continuous
@@ -101,11 +101,13 @@ def as_solution(
         plain = Solution.from_values(structure, settings, theta, mesh, values)
         scale = np.where(profile.logged, 1.0, plain.scale)
         solution = replace(plain, nodes=profile.nodes, logged=profile.logged, scale=scale)
-    solution = solution.in_coordinates(profile.logged, solution.natural_coordinates()[1])
+    solution = solution.in_coordinates(profile.logged, solution.staying_zero())
     solution = balanced(solution)
     if solution.scale.min() < 1e-4 * solution.scale.max():
         solution = replace(solution, scale=linearize(solution).fitting_scale(0.0))
-    return replace(solution, totals=structure.conserved @ orbit.x0)
+    if len(structure.conserved):
+        solution = replace(solution, totals=structure.conserved @ orbit.x0)
+    return solution
 
 
 def solution_at(point: SpecialPoint) -> tuple[Solution, Array]:
@@ -137,7 +139,7 @@ def _mesh_of(orbit: Orbit, structure: Structure, theta: Array) -> Mesh | None:
     whole = np.count_nonzero(on_edge) == len(skeleton.edges) == rounded[-1] + 1
     if (
         not whole
-        or not (np.diff(positions) > 0).all()
+        or not (gaps(positions) > 0).all()
         or orbit._profile.nodes.shape[1] != model.stages + 1
     ):
         return None

@@ -22,6 +22,7 @@ from ..shooting.linearization import Linearization
 from ..shooting.probes import Range
 from ..shooting.solution import Solution, sizes_of
 from .problem import Bound, Rejected
+from .vectors import by_columns
 
 # A state is measured against its present size, but never against less than this share of its peak.
 _MEMORY = 0.3
@@ -214,10 +215,8 @@ class Coordinates:
         for state, place in self._amplitude_places:
             on_amplitudes.append(on_nodes[state])
             on_nodes[state] *= z.item(place) * z.item(place)
-        metric = np.empty(len(z))
-        np.multiply(self._presence(z), on_nodes, out=self._flat(metric))
-        metric[self.nodes.stop :] = on_amplitudes + [span(z) ** -2 for span in self._spans]
-        return metric
+        on_parameters = [span(z) ** -2 for span in self._spans]
+        return by_columns(self._presence(z), on_nodes, on_amplitudes + on_parameters)
 
     def _same_states(self, other: Coordinates) -> bool:
         mine, theirs = self.template, other.template

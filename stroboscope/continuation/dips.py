@@ -20,9 +20,13 @@ def dipping(x0: float, x1: float, x2: float) -> Callable[[float, float, float], 
     def dips(y0: float, y1: float, y2: float) -> bool:
         early, late = (y1 - y0) * after, (y2 - y1) * before
         # Its slopes at the two ends, each times a positive number.
-        return (early * whole - (late - early) * before) * (
-            late * whole + (late - early) * after
-        ) < 0
+        leaving, arriving = (
+            early * whole - (late - early) * before,
+            late * whole + (late - early) * after,
+        )
+        if y0 * y1 > 0 < y1 * y2:
+            return leaving * y1 < 0 < arriving * y1  # It turns towards zero, not away.
+        return leaving * arriving < 0
 
     return dips
 

@@ -29,7 +29,8 @@ def hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, P
 def _suspects(first: Point, middle: Point, last: Point) -> Iterator[tuple[Test, bool]]:
     """The test functions that turn between the points, and whether any dip of each is suspect.
 
-    A crossing test dips whenever a complex pair swings by, but a multiplier's growth does not.
+    A crossing test dips whenever a complex pair swings by. A multiplier's growth does not, except
+    for the kink where a pair meets the real axis.
     """
     dips = dipping(first.position, middle.position, last.position)
     seen = zip(indicators(first.observed), indicators(middle.observed), indicators(last.observed))
@@ -37,7 +38,7 @@ def _suspects(first: Point, middle: Point, last: Point) -> Iterator[tuple[Test, 
         size = len(c.growths)
         for rank in (c.census.unstable - 1, c.census.unstable):
             if 0 <= rank < size and dips(a.growth(rank), b.growth(rank), c.growths[rank]):
-                yield growth_test(block, rank), True
+                yield growth_test(block, rank), a.pairs == b.pairs == c.pairs
         for sign in (1, -1) if size > 1 else ():
             if dips(a.crossings[sign], b.crossings[sign], c.crossings[sign]):
                 yield crossing_test(block, sign), False

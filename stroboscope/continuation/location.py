@@ -27,7 +27,8 @@ def locate(arc: Arc, test: Test) -> tuple[Point, float]:
         point = arc.sample(u)
         return test(point)
 
-    u, slope = find_root(sampled, 0.0, 1.0, test(arc.first), test(arc.second), 1e-9 * fineness)
+    # The move after one this short is below `allowed` as a rule, and the finer mesh tests that.
+    u, slope = find_root(sampled, 0.0, 1.0, test(arc.first), test(arc.second), 1e-6 * fineness)
     pace = max(abs(arc.heading(u).item(index)), 1e-3 * width, 1e-300)
     value = max(abs(arc.at(u).item(index)), 1e-3 * size)
     allowed = 0.1 * arc.problem.tolerance * min(1.0, value / pace)

@@ -24,6 +24,15 @@ def products(metric: Array, vectors: tuple[Array, ...]) -> list[float]:
     return native.core.products(metric, vectors)
 
 
+def by_columns(rows: Array, factors: list[float], tail: list[float]) -> Array:
+    """One vector: the entries of `rows`, each times its column's factor, and then `tail`."""
+    if native.core is None:
+        return np.concatenate([(rows * factors).ravel(), tail])
+    vector = np.empty(rows.size + len(tail))
+    native.core.by_columns(rows, factors, tail, vector)
+    return vector
+
+
 def length(metric: Array, vector: Array) -> float:
     """The length of `vector` in `metric`."""
     return sqrt(products(metric, (vector,))[0])

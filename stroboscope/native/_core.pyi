@@ -30,6 +30,9 @@ def combine(weights: tuple[float, ...], vectors: tuple[Array, ...], total: Array
 def products(metric: Array, vectors: tuple[Array, ...]) -> list[float]:
     """As `vectors.products`, for up to four vectors."""
 
+def by_columns(rows: Array, factors: list[float], tail: list[float], vector: Array) -> None:
+    """As `vectors.by_columns`."""
+
 def march_run(
     tapes: Any,
     tables: Any,

@@ -1,7 +1,6 @@
 #include "arguments.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 void call_open(Call *call) { call->view_count = call->block_count = call->failed = 0; }
 
@@ -30,13 +29,19 @@ PyObject *item(Call *call, PyObject *tuple, Py_ssize_t index) {
     return found;
 }
 
-static void *take(Call *call, PyObject *array, size_t length, const char *format, int flags) {
+double number(Call *call, PyObject *object) {
+    double value = object ? PyFloat_AsDouble(object) : 0;
+    call->failed |= !object || (value == -1 && PyErr_Occurred());
+    return value;
+}
+
+static void *take(Call *call, PyObject *array, size_t length, char format, int flags) {
     Py_buffer *view = &call->views[call->view_count];
     call->length = 0;
     call->failed = call->failed || PyObject_GetBuffer(array, view, flags | PyBUF_FORMAT);
     if (call->failed) return NULL;
     call->view_count++;
-    if (require(call, !strcmp(view->format, format), "an array's type"))
+    if (require(call, view->format[0] == format && !view->format[1], "an array's type"))
         call->length = view->len / view->itemsize;
     require(call, length == ANY || length == call->length, "an array's size");
     if (call->failed || PyBuffer_IsContiguous(view, 'C')) return view->buf;
@@ -46,11 +51,11 @@ static void *take(Call *call, PyObject *array, size_t length, const char *format
 }
 
 const double *reading(Call *call, PyObject *array, size_t length) {
-    return take(call, array, length, "d", PyBUF_STRIDES);
+    return take(call, array, length, 'd', PyBUF_STRIDES);
 }
 
 double *writing(Call *call, PyObject *array, size_t length) {
-    return take(call, array, length, "d", PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS);
+    return take(call, array, length, 'd', PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS);
 }
 
 PyObject *as_list(const double *values, size_t count, int complex_pairs) {
@@ -69,9 +74,9 @@ void take_player(Call *call, PyObject *tape, Player *player) {
     require(call, player->inputs < INT32_MAX, "a tape's number of inputs");
     const double *constants = reading(call, item(call, tape, 1), ANY);
     player->constant_count = call->length;
-    player->code = take(call, item(call, tape, 2), ANY, "i", PyBUF_STRIDES);
+    player->code = take(call, item(call, tape, 2), ANY, 'i', PyBUF_STRIDES);
     player->length = call->length / 4;
-    player->outputs = take(call, item(call, tape, 3), ANY, "i", PyBUF_STRIDES);
+    player->outputs = take(call, item(call, tape, 3), ANY, 'i', PyBUF_STRIDES);
     player->output_count = call->length;
     if (!call->failed && require(call, player_is_valid(player), "a tape's code"))
         own(call, player_open(player, constants));

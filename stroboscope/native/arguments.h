@@ -27,6 +27,7 @@ int require(Call *call, int holds, const char *what);
 /* Frees `block` with the call. A null one is a fault. */
 void *own(Call *call, void *block);
 PyObject *item(Call *call, PyObject *tuple, Py_ssize_t index);
+double number(Call *call, PyObject *object);
 
 /* Arrays of floats. One that is only read is copied if it is not contiguous. */
 const double *reading(Call *call, PyObject *array, size_t length);

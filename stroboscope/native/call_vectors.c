@@ -22,11 +22,8 @@ PyObject *combine(PyObject *module, PyObject *arguments) {
     double *sum = writing(&call, total, ANY);
     size_t length = call.length, count = take_vectors(&call, tuple, length, vectors);
     if (count) memset(sum, 0, length * sizeof(double));
-    for (size_t k = 0; k < count && !call.failed; k++) {
-        PyObject *weight = item(&call, weights, k);
-        if (weight) add_multiple(sum, PyFloat_AsDouble(weight), vectors[k], length);
-        require(&call, !PyErr_Occurred(), "a weight");
-    }
+    for (size_t k = 0; k < count && !call.failed; k++)
+        add_multiple(sum, number(&call, item(&call, weights, k)), vectors[k], length);
     return call_close(&call, Py_NewRef(Py_None));
 }
 
@@ -46,6 +43,22 @@ PyObject *products(PyObject *module, PyObject *arguments) {
             *sum = total;
         }
     return call_close(&call, call.failed ? NULL : as_list(sums, sum - sums, 0));
+}
+
+PyObject *by_columns(PyObject *module, PyObject *arguments) {
+    PyObject *rows, *factors, *tail, *vector;
+    if (!PyArg_ParseTuple(arguments, "OO!O!O", &rows, &PyList_Type, &factors, &PyList_Type, &tail, &vector)) return NULL;
+    Call call;
+    call_open(&call);
+    const double *entries = reading(&call, rows, ANY);
+    size_t count = call.length, columns = PyList_Size(factors), more = PyList_Size(tail);
+    double *out = writing(&call, vector, count + more);
+    for (size_t c = 0; c < columns && !call.failed; c++) {
+        double factor = number(&call, PyList_GetItem(factors, c));
+        for (size_t k = c; k < count; k += columns) out[k] = factor * entries[k];
+    }
+    for (size_t k = 0; k < more && !call.failed; k++) out[count + k] = number(&call, PyList_GetItem(tail, k));
+    return call_close(&call, Py_NewRef(Py_None));
 }
 
 PyObject *all_eigenvalues(PyObject *module, PyObject *arguments) {

@@ -12,6 +12,7 @@ PyObject *march_run(PyObject *module, PyObject *arguments);
 PyObject *solve_orbit(PyObject *module, PyObject *arguments);
 PyObject *combine(PyObject *module, PyObject *arguments);
 PyObject *products(PyObject *module, PyObject *arguments);
+PyObject *by_columns(PyObject *module, PyObject *arguments);
 PyObject *all_eigenvalues(PyObject *module, PyObject *arguments);
 
 #endif

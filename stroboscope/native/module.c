@@ -18,6 +18,7 @@ static PyMethodDef functions[] = {
     {"resample", resample_nodes, METH_VARARGS, NULL},
     {"combine", combine, METH_VARARGS, NULL},
     {"products", products, METH_VARARGS, NULL},
+    {"by_columns", by_columns, METH_VARARGS, NULL},
     {"follow_tangents", follow_tangents, METH_VARARGS, NULL},
     {"march_run", march_run, METH_VARARGS, NULL},
     {"solve_orbit", solve_orbit, METH_VARARGS, NULL},

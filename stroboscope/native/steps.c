@@ -9,29 +9,33 @@ size_t stage_system_size(const Method *method, size_t size, size_t sides) {
     return method->stages * size * (PADDED(method->stages * size) + PADDED(sides));
 }
 
+static inline void add_products(double *restrict sum, const double *a, const double *b, size_t count) {
+    for (size_t k = 0; k < count; k++) sum[k] += a[k] * b[k];
+}
+
 HOT void solve_stages(const Method *method, size_t size, const double *jacobians, size_t sides,
                       double *right, double *system) {
     size_t s = method->stages, unknowns = s * size, padded = PADDED(unknowns),
            width = padded + PADDED(sides);
-    double slopes[MOST_STATES][PADDED(MOST_STAGES * MOST_STATES)],
-        weights[PADDED(MOST_STAGES * MOST_STATES)];
+    /* The unknowns go state by state, so that a row is the method's row times runs of slopes. */
     memset(system, 0, unknowns * width * sizeof(double));
-    for (size_t j = 0; j < s; j++)
-        for (size_t a = 0; a < size; a++)
-            for (size_t b = 0; b < size; b++) slopes[a][j * size + b] = *jacobians++;
-    for (size_t i = 0, equation = 0; i < s; i++) {
+    for (size_t a = 0; a < size; a++) {
+        double slopes[MOST_STATES][MOST_STAGES];
         for (size_t b = 0; b < size; b++)
-            for (size_t j = 0; j < s; j++) weights[j * size + b] = -method->matrix[i * s + j];
-        for (size_t a = 0; a < size; a++, equation++) {
-            double *row = system + equation * width;
-            for (size_t k = 0; k < unknowns; k++) row[k] = weights[k] * slopes[a][k];
-            row[equation] += 1;
-            memcpy(row + padded, right + equation * sides, sides * sizeof(double));
+            for (size_t j = 0; j < s; j++) slopes[b][j] = -jacobians[(j * size + a) * size + b];
+        for (size_t i = 0; i < s; i++) {
+            double *row = system + (a * s + i) * width;
+            for (size_t b = 0; b < size; b++)
+                add_products(row + b * s, method->matrix + i * s, slopes[b], s);
+            row[a * s + i] += 1;
+            for (size_t c = 0; c < sides; c++) row[padded + c] = right[(i * size + a) * sides + c];
         }
     }
     solve_in_place(system, unknowns, sides);
-    for (size_t k = 0; k < unknowns; k++)
-        memcpy(right + k * sides, system + k * width + padded, sides * sizeof(double));
+    for (size_t a = 0; a < size; a++)
+        for (size_t i = 0; i < s; i++)
+            for (size_t c = 0; c < sides; c++)
+                right[(i * size + a) * sides + c] = system[(a * s + i) * width + padded + c];
 }
 
 void *chain_open(Chain *chain) {

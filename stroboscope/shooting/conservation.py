@@ -1,8 +1,11 @@
 """Finding the linear totals that a model's flow and pulses conserve."""
 
+from math import isfinite, prod
+
 import numpy as np
 
 from ..inputs import Array
+from .floquet import eigenvalues
 from .probes import Probes
 
 
@@ -10,6 +13,8 @@ def kept_totals(probes: Probes, chosen: Array) -> Array:
     """(totals, n): the weights that annul every change, and derivative of one, at the `chosen` probes."""
     size = probes.model.size
     output, states = probes.output()[chosen], probes.states[chosen]
+    if size <= 12 and not probes.model.delays and _is_regular(output[0, 0, :, 2:], states[0, 0, 0]):
+        return np.zeros((0, size))
     if size > 12:
         output, states = output[:, -2:], states[:, -1:]
     points = np.concatenate([states, states[:, -1:]], axis=1).reshape(*output.shape[:2], 1, -1)
@@ -34,6 +39,16 @@ def kept_totals(probes: Probes, chosen: Array) -> Array:
     totals = basis[np.count_nonzero(singular > 1e-11) :]
     refined = [_refined(total, changes / units, terms / units) for total in _echelon(totals)]
     return np.reshape(refined, (-1, size)) / units
+
+
+def _is_regular(jacobian: Array, state: Array) -> bool:
+    """Whether it is far from singular, which any total would make it. Most models stop here."""
+    relative = jacobian * (state / state[:, None])
+    norms = np.abs(relative).sum(axis=1).tolist()
+    if not isfinite(sum(norms)):
+        return False
+    sizes = [*map(abs, eigenvalues(relative).tolist())]
+    return min(sizes) > 1e-6 * max(sizes) and prod(sizes) > 1e-9 * prod(norms)
 
 
 def _refined(total: Array, changes: Array, terms: Array) -> Array:

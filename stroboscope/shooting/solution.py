@@ -247,7 +247,6 @@ class Solution:
         if not positive.any():
             return self.logged, self.zero
         above = self.logged | (self.nodes > 0).all(axis=(0, 1))
-        zero = structure.invariant(positive & ~self.present)
         logged = above & structure.loggable
         if self.mesh is not None and self.mesh.jumps.any() and logged.sum() > 1:
             # A state that a pulse all but empties and others refill is on its way to a plain zero.
@@ -263,7 +262,11 @@ class Solution:
             values = self.values
             deep = values < np.where(self.logged, 1e-2, 1e-3) * values.max(axis=(0, 1))
             logged |= others & ((self.weights * deep).sum(axis=(0, 1)) > 0.15)
-        return logged, zero
+        return logged, self.staying_zero()
+
+    def staying_zero(self) -> Array:
+        """The positive states that are zero, and that nothing brings forth."""
+        return self.structure.invariant(self.model.positive & ~self.present)
 
     def lowest(self) -> list[float]:
         """The least value of each plain positive state against its scale; infinite for others."""
