@@ -47,11 +47,11 @@ def march_run(
 ) -> int:
     """Try that many steps of one run, and return the number of good ones; see `march.h`."""
 
+def orbit_solver(equations: Any, layout: Any, constants: Any) -> Any:
+    """What `solve_orbit` needs of one layout. It serves one thread at a time."""
+
 def solve_orbit(
-    equations: Any,
-    layout: Any,
-    constants: Any,
-    limits: Any,
+    solver: Any, limits: Any,
     scale: Array,
     normal: Array,
     arrays: Any,

@@ -1,4 +1,4 @@
-/* The call that solves for an orbit. */
+/* The calls that solve for orbits. */
 #include "calls.h"
 
 #include <stdlib.h>
@@ -7,8 +7,8 @@
 
 /* In the order of `_Layout` and `_Equations` in `shooting/quick.py`. */
 static void take_orbit(Call *call, PyObject *equations, PyObject *layout, Orbit *orbit) {
-    size_t n = orbit->size;
-    orbit->logged = reading(call, item(call, layout, 0), n);
+    orbit->logged = reading(call, item(call, layout, 0), ANY);
+    size_t n = orbit->size = call->length;
     const double *zero = orbit->zero = reading(call, item(call, layout, 1), n);
     orbit->relative = reading(call, item(call, layout, 2), n);
     orbit->totals = reading(call, item(call, layout, 3), ANY);
@@ -47,8 +47,8 @@ static void take_orbit(Call *call, PyObject *equations, PyObject *layout, Orbit 
     orbit->chain = (Chain){&orbit->method, steps, m, m + 2};
 }
 
-/* In the order of `Found`. */
-static void take_results(Call *call, PyObject *arrays, Orbit *orbit) {
+/* In the order of `Found`. Returns the length of z. */
+static size_t take_results(Call *call, PyObject *arrays, Orbit *orbit) {
     size_t n = orbit->size, m = orbit->chain.size,
            values = orbit->steps * (orbit->method.stages + 1) * n;
     size_t length = values + 1;
@@ -60,6 +60,7 @@ static void take_results(Call *call, PyObject *arrays, Orbit *orbit) {
     orbit->output = writing(call, item(call, arrays, 4), values * (n + 2));
     orbit->errors = writing(call, item(call, arrays, 5), orbit->steps);
     orbit->base = writing(call, item(call, arrays, 6), orbit->times);
+    return length;
 }
 
 /* The exponents as a `Spectrum` has them. Each total has turned a multiplier into 0, the last. */
@@ -73,31 +74,60 @@ static PyObject *blocks(const Orbit *orbit) {
     return list;
 }
 
-PyObject *solve_orbit(PyObject *module, PyObject *arguments) {
-    PyObject *equations, *layout, *scale, *normal, *arrays;
-    Orbit orbit = {0};
-    Limits limits;
-    if (!PyArg_ParseTuple(arguments, "OO(pddddd)(dddi)OOO", &equations, &layout, &orbit.alone, &orbit.margin,
-                          &orbit.most_growth, &orbit.state_allowance, &orbit.tangent_allowance,
-                          &orbit.negligible, &limits.enough, &limits.contraction, &limits.span,
-                          &limits.most_iterations, &scale, &normal, &arrays))
+/* Taking all the arguments costs as much as a small solve, so they are kept in a capsule. */
+typedef struct {
+    Call call;
+    Orbit orbit;
+} Solver;
+
+static const char SOLVER[] = "stroboscope solver";
+
+static void free_solver(PyObject *capsule) {
+    Solver *solver = PyCapsule_GetPointer(capsule, SOLVER);
+    call_close(&solver->call, NULL);
+    free(solver);
+}
+
+PyObject *orbit_solver(PyObject *module, PyObject *arguments) {
+    PyObject *equations, *layout;
+    Orbit given = {0};
+    if (!PyArg_ParseTuple(arguments, "OO(pddddd)", &equations, &layout, &given.alone, &given.margin,
+                          &given.most_growth, &given.state_allowance, &given.tangent_allowance,
+                          &given.negligible))
         return NULL;
+    Solver *solver = malloc(sizeof *solver);
+    if (!solver) return PyErr_NoMemory();
+    Call *call = &solver->call;
+    Orbit *orbit = &solver->orbit;
+    *orbit = given;
+    call_open(call);
+    take_orbit(call, equations, layout, orbit);
+    if (!call->failed) orbit->scratch = own(call, malloc(ORBIT_SCRATCH(*orbit) * sizeof(double)));
+    PyObject *capsule = call->failed ? NULL : PyCapsule_New(solver, SOLVER, free_solver);
+    if (!capsule) call_close(call, NULL), free(solver);
+    return capsule;
+}
+
+PyObject *solve_orbit(PyObject *module, PyObject *arguments) {
+    PyObject *capsule, *scale, *normal, *arrays;
+    Limits limits;
+    if (!PyArg_ParseTuple(arguments, "O(dddi)OOO", &capsule, &limits.enough, &limits.contraction,
+                          &limits.span, &limits.most_iterations, &scale, &normal, &arrays))
+        return NULL;
+    Solver *solver = PyCapsule_GetPointer(capsule, SOLVER);
+    if (!solver) return NULL;
+    Orbit orbit = solver->orbit;
     Call call;
     int solved = 0;
     call_open(&call);
-    orbit.scale = reading(&call, scale, ANY);
-    orbit.size = call.length;
-    take_orbit(&call, equations, layout, &orbit);
-    take_results(&call, arrays, &orbit);
-    reading(&call, item(&call, arrays, 0), ANY);
-    const double *across = reading(&call, normal, call.length);
-    if (!call.failed) orbit.scratch = own(&call, malloc(ORBIT_SCRATCH(orbit) * sizeof(double)));
+    orbit.scale = reading(&call, scale, orbit.size);
+    const double *across = reading(&call, normal, take_results(&call, arrays, &orbit));
     if (!call.failed && own(&call, chain_open(&orbit.chain))) {
         Py_BEGIN_ALLOW_THREADS
         solved = orbit_solve(&orbit, limits, across);
         Py_END_ALLOW_THREADS
     }
-    return call_close(&call, solved ? Py_BuildValue("NNi", as_list(orbit.sizes, orbit.size, 0),
-                                                    blocks(&orbit), orbit.held)
-                                    : Py_NewRef(Py_None));
+    if (!solved) return call_close(&call, Py_NewRef(Py_None));
+    PyObject *sizes = as_list(orbit.sizes, orbit.size, 0);
+    return call_close(&call, Py_BuildValue("NNi", sizes, blocks(&orbit), orbit.held));
 }

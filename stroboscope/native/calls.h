@@ -9,6 +9,7 @@ PyObject *solve_all_stages(PyObject *module, PyObject *arguments);
 PyObject *follow_tangents(PyObject *module, PyObject *arguments);
 PyObject *resample_nodes(PyObject *module, PyObject *arguments);
 PyObject *march_run(PyObject *module, PyObject *arguments);
+PyObject *orbit_solver(PyObject *module, PyObject *arguments);
 PyObject *solve_orbit(PyObject *module, PyObject *arguments);
 PyObject *combine(PyObject *module, PyObject *arguments);
 PyObject *products(PyObject *module, PyObject *arguments);

@@ -21,6 +21,7 @@ static PyMethodDef functions[] = {
     {"by_columns", by_columns, METH_VARARGS, NULL},
     {"follow_tangents", follow_tangents, METH_VARARGS, NULL},
     {"march_run", march_run, METH_VARARGS, NULL},
+    {"orbit_solver", orbit_solver, METH_VARARGS, NULL},
     {"solve_orbit", solve_orbit, METH_VARARGS, NULL},
     {NULL},
 };

@@ -66,23 +66,18 @@ class QuickNewton:
     """Solves on the mesh and in the coordinates of `template`, with theta free along `direction`."""
 
     def __init__(self, template: Solution, direction: Array, equations: _Equations) -> None:
-        model, mesh, self._equations = template.model, template.mesh, equations
+        model, mesh = template.model, template.mesh
         assert mesh is not None
         layout = _Layout(
             template.logged, template.zero, template.relative, template.totals,
             template.structure.conserved, template.theta, direction,
             mesh.jumps, template.shares, mesh.stretch, mesh.clock,
         )  # fmt: skip
-        self._layout = tuple([part.astype(float, copy=False) for part in layout])
+        floats = tuple([part.astype(float, copy=False) for part in layout])
         # If each class of zero states is a single state, the core gives their exponents too.
         alone = all(len(states) == 1 for states in template.structure.classes(template.zero))
-        self._constants = (
-            alone,
-            MARGIN,
-            SAFE_GROWTH,
-            *allowances(template.settings.tolerance),
-            NEGLIGIBLE,
-        )
+        constants = alone, MARGIN, SAFE_GROWTH, *allowances(template.settings.tolerance), NEGLIGIBLE
+        self._solver = native.core.orbit_solver(equations, floats, constants)
         steps, count, size = nodes = template.nodes.shape
         self._shapes = (
             nodes,
@@ -127,7 +122,7 @@ class QuickNewton:
         arrays = z.copy(), np.empty(len(z)), *map(np.empty, self._shapes)
         limits = enough, contraction, span, most
         verdict = native.core.solve_orbit(
-            self._equations, self._layout, self._constants, limits, scale, normal, arrays
+            self._solver, limits, scale, normal, arrays
         )
         return verdict and Found._make(arrays + verdict)
 
