@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import copysign
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..inputs import Array
 from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
-from .corrector import TIGHT, Arc, correct
+from .corrector import TIGHT, Arc, Line, correct
 from .problem import Point, Rejected
 from .vectors import axis, length
 
@@ -73,15 +73,6 @@ def trace(
     return tracer.leg
 
 
-class _Predictor(NamedTuple):
-    """The place and the heading at a distance past the head, and the lengths there."""
-
-    place: Callable[[float], Array]
-    heading: Callable[[float], Array]
-    metric: Array
-    tangent_length: float
-
-
 class _Tracer:
     def __init__(self, leg: Leg, watcher: Watcher, settings: Settings) -> None:
         self.leg, self.watcher, self.settings = leg, watcher, settings
@@ -97,6 +88,10 @@ class _Tracer:
     def run(self, tick: Callable[[], None]) -> BranchEnd:
         most = self.settings.max_points
         setbacks = 0.0
+        if len(self.leg.points) == 2 and (arc := Arc(*self.leg.points)).skew < _SKEW / 10:
+            self.last_arc = (
+                arc  # The branch has left its origin along the direction that was tried.
+            )
         while len(self.leg.points) < most:
             if self._leaving():
                 return self.stopped("bound", "the end of the range")
@@ -147,22 +142,8 @@ class _Tracer:
                 return True
         return False
 
-    def _predictor(self) -> _Predictor:
-        head, arc = self.head, self.last_arc
-        if arc is not None:
-            return _Predictor(
-                lambda step: arc.at(1 + step / arc.length),
-                lambda step: arc.heading(1 + step / arc.length),
-                arc.metric,
-                arc.tangent_length,
-            )
-        metric = head.problem.metric(head.z)
-        size = length(metric, head.tangent)
-        unit = head.tangent / size
-        return _Predictor(lambda step: head.z + step * unit, lambda step: unit, metric, size)
-
     def _advance(self) -> BranchEnd | None:
-        head, problem, predict = self.head, self.head.problem, self._predictor()
+        head, problem, predict = self.head, self.head.problem, self.last_arc or Line(self.head)
         metric = predict.metric
         speed = max(
             abs(head.tangent.item(index)) * metric.item(index) ** 0.5
@@ -172,7 +153,7 @@ class _Tracer:
         self.step = step = min(self.step, longest)
         # Looking a little further ahead avoids a last step that is a mere sliver.
         reach = 1.15 * step
-        ahead = predict.place(reach)
+        ahead = predict.ahead(reach)
         bound, share = _first_bound(head, ahead)
         vanishing = problem.vanishing(head.z, ahead)
         if vanishing <= min(1.0, 1.1 * share):
@@ -184,7 +165,7 @@ class _Tracer:
                     self.step *= 2  # Once shortened, the next step goes most of the way.
                     raise
         if bound is None:
-            predicted, heading = predict.place(step), predict.heading(step)
+            predicted, heading = predict.ahead(step), predict.heading_ahead(step)
             # Far from any turn a fixed parameter is as safe, and Newton's method is quicker so.
             pace = heading.item(-1)
             straight = abs(pace) * metric.item(-1) ** 0.5 > 0.84 * length(metric, heading)
@@ -194,10 +175,10 @@ class _Tracer:
             index, value = bound
             offsets = head.z[index] - value, ahead[index] - value
             step = find_root(
-                lambda s: predict.place(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
+                lambda s: predict.ahead(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
             ).place
             self.step = step
-            predicted, heading = predict.place(step), predict.heading(step)
+            predicted, heading = predict.ahead(step), predict.heading_ahead(step)
             predicted[index] = value
             point = correct(
                 problem,
@@ -293,12 +274,12 @@ class _Tracer:
         self.head, self.last_arc, self.step = following, None, _FIRST_STEP
         return None
 
-    def _land(self, predict: _Predictor, step: float) -> BranchEnd:
+    def _land(self, predict: Arc | Line, step: float) -> BranchEnd:
         head = self.head
-        predicted = predict.place(step)
+        predicted = predict.ahead(step)
         for _ in range(2):
             step *= min(2.0, head.problem.vanishing(head.z, predicted))
-            predicted = predict.place(step)
+            predicted = predict.ahead(step)
         point = self.watcher.landing(head, predicted)
         if point is not head:
             point.position = head.position + step

@@ -62,8 +62,7 @@ def correct(
         following = problem.fitted(z)
         for attempt in range(_MOST_REFITS):
             if following is not point.problem:
-                normal = _carried_normal(point, following, normal)
-                point = point.on(following)
+                point, normal = _carried(point, normal, following)
             z, tangent, local = newton(following, point.z, normal, strictness)
             tangent = point.tangent if tangent is None else tangent
             following = following.anchored(z)
@@ -77,15 +76,32 @@ def correct(
     raise Rejected("no mesh resolves the orbit; the equations may not be smooth")
 
 
-def _carried_normal(point: Point, problem: Problem, normal: Array) -> Array:
-    z = problem.imported(point.problem, point.z)
+def _carried(point: Point, normal: Array, problem: Problem) -> tuple[Point, Array]:
+    moved = point.on(problem)
     if np.count_nonzero(normal) == 1 and normal[-2:].any():
-        return np.append(np.zeros(len(z) - 2), normal[-2:])
-    if z is point.z:
-        return normal
+        return moved, np.concatenate([np.zeros(len(moved.z) - 2), normal[-2:]])
+    if moved.z is point.z:
+        return moved, normal
     metric = point.problem.metric(point.z)
-    direction = np.divide(normal, metric, out=np.zeros_like(normal), where=metric > 0)
-    return problem.metric(z) * problem.imported_direction(point.problem, point.z, direction)
+    direction = np.divide(normal, metric, out=np.zeros(len(normal)), where=metric > 0)
+    return moved, problem.metric(moved.z) * problem.imported_direction(
+        point.problem, point.z, direction
+    )
+
+
+class Line:
+    """The tangent at a point, which predicts as an `Arc` does until there is one."""
+
+    def __init__(self, point: Point) -> None:
+        self.metric = point.problem.metric(point.z)
+        self.tangent_length = length(self.metric, point.tangent)
+        self._start, self._unit = point.z, point.tangent / self.tangent_length
+
+    def ahead(self, distance: float) -> Array:
+        return self._start + distance * self._unit
+
+    def heading_ahead(self, distance: float) -> Array:
+        return self._unit
 
 
 class Arc:
@@ -132,6 +148,13 @@ class Arc:
             arriving * u * (3 * u - 2),
         )
         return combination(weights, self._terms)
+
+    def ahead(self, distance: float) -> Array:
+        """The prediction at this distance past the second point."""
+        return self.at(1 + distance / self.length)
+
+    def heading_ahead(self, distance: float) -> Array:
+        return self.heading(1 + distance / self.length)
 
     def position(self, u: float) -> float:
         return self.first.position + u * (self.second.position - self.first.position)

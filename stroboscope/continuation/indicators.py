@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import native
 from ..inputs import Array
 from ..shooting.floquet import Spectrum, growth
 from .location import Test
@@ -35,30 +36,28 @@ class Indicators:
     """
 
     def __init__(self, exponents: list[complex]) -> None:
-        self.growths, self.drawn = [*map(growth, exponents)], []
+        self.growths = [*map(growth, exponents)]
+        self.drawn, to_one, to_minus_one = (native.core.survey if native.core else _survey)(
+            exponents
+        )
         self.pairs = unstable = 0
         above = below = False
-        from_one, from_minus_one = [], []
         for exponent, outwards in zip(exponents, self.growths):
-            real, angle = exponent.real, abs(exponent.imag)
-            self.pairs += 0 < exponent.imag < pi
+            angle = exponent.imag
+            self.pairs += 0 < angle < pi
             if outwards > 0:
-                unstable, above, below = unstable + 1, above ^ (angle == 0), below ^ (angle == pi)
-            size = exp(real if real < 40 else 40)
-            multiplier, norm = rect(size, exponent.imag), hypot(1.0, size)
-            self.drawn.append(
-                multiplier if real < 0 else rect(1 + tanh(2 * real) / 2, exponent.imag)
-            )
-            from_one.append(abs(multiplier - 1) / norm)
-            from_minus_one.append(abs(multiplier + 1) / norm)
-        if len(exponents) > 4:
-            from_one, from_minus_one = sorted(from_one)[:4], sorted(from_minus_one)[:4]
-        elif len(exponents) == 1 and angle in (0, pi):
-            (from_minus_one if angle else from_one)[0] = abs(real)
+                unstable, above, below = (
+                    unstable + 1,
+                    above ^ (angle == 0),
+                    below ^ (abs(angle) == pi),
+                )
+        if len(exponents) == 1:  # A lone multiplier's logarithm is the straighter function.
+            to_one = abs(exponent.real) if angle == 0 else to_one
+            to_minus_one = abs(exponent.real) if abs(angle) == pi else to_minus_one
         self.census = Census(unstable, above, below)
         self.crossings = {
-            1: prod(from_one, start=-1.0 if above else 1.0),
-            -1: prod(from_minus_one, start=-1.0 if below else 1.0),
+            1: -to_one if above else to_one,
+            -1: -to_minus_one if below else to_minus_one,
         }
 
     def growth(self, rank: int) -> float:
@@ -67,17 +66,30 @@ class Indicators:
 
     def movement(self, other: Indicators) -> float:
         """How far the multipliers have moved."""
-        furthest = 0.0
-        for points, others in (self.drawn, other.drawn), (other.drawn, self.drawn):
-            for point in points if others else ():
-                # With delays the lists are cut off, so a small multiplier need not have a partner.
-                nearest = abs(point)
-                for each in others:
-                    if (gap := abs(point - each)) < nearest:
-                        nearest = gap
-                if nearest > furthest:
-                    furthest = nearest
-        return furthest
+        return (native.core.separation if native.core else _separation)(self.drawn, other.drawn)
+
+
+def _survey(exponents: list[complex]) -> tuple[list[complex], float, float]:
+    """`drawn`, and the products of the four least distances of a multiplier from 1 and from -1."""
+    drawn, to_one, to_minus_one = [], [], []
+    for exponent in exponents:
+        real, size = exponent.real, exp(min(exponent.real, 40))
+        multiplier, norm = rect(size, exponent.imag), hypot(1.0, size)
+        drawn.append(multiplier if real < 0 else rect(1 + tanh(2 * real) / 2, exponent.imag))
+        to_one.append(abs(multiplier - 1) / norm)
+        to_minus_one.append(abs(multiplier + 1) / norm)
+    return drawn, prod(sorted(to_one)[:4]), prod(sorted(to_minus_one)[:4])
+
+
+def _separation(first: list[complex], second: list[complex]) -> float:
+    """How far a point of either list lies from the other list, at the most."""
+    # With delays the lists are cut off, so a small multiplier may have zero for its partner.
+    gaps = (
+        min(abs(point - other) for other in [0j, *others])
+        for points, others in ((first, second), (second, first))
+        for point in points
+    )
+    return max(gaps) if first and second else 0.0
 
 
 @lru_cache(maxsize=64)

@@ -33,6 +33,12 @@ def products(metric: Array, vectors: tuple[Array, ...]) -> list[float]:
 def by_columns(rows: Array, factors: list[float], tail: list[float], vector: Array) -> None:
     """As `vectors.by_columns`."""
 
+def survey(exponents: list[complex]) -> tuple[list[complex], float, float]:
+    """As `indicators._survey`."""
+
+def separation(first: list[complex], second: list[complex]) -> float:
+    """As `indicators._separation`."""
+
 def march_run(
     tapes: Any,
     tables: Any,
@@ -51,7 +57,8 @@ def orbit_solver(equations: Any, layout: Any, constants: Any) -> Any:
     """What `solve_orbit` needs of one layout. It serves one thread at a time."""
 
 def solve_orbit(
-    solver: Any, limits: Any,
+    solver: Any,
+    limits: Any,
     scale: Array,
     normal: Array,
     arrays: Any,

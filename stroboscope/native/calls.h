@@ -14,6 +14,8 @@ PyObject *solve_orbit(PyObject *module, PyObject *arguments);
 PyObject *combine(PyObject *module, PyObject *arguments);
 PyObject *products(PyObject *module, PyObject *arguments);
 PyObject *by_columns(PyObject *module, PyObject *arguments);
+PyObject *survey(PyObject *module, PyObject *list);
+PyObject *separation(PyObject *module, PyObject *arguments);
 PyObject *all_eigenvalues(PyObject *module, PyObject *arguments);
 
 #endif

@@ -19,6 +19,8 @@ static PyMethodDef functions[] = {
     {"combine", combine, METH_VARARGS, NULL},
     {"products", products, METH_VARARGS, NULL},
     {"by_columns", by_columns, METH_VARARGS, NULL},
+    {"survey", survey, METH_O, NULL},
+    {"separation", separation, METH_VARARGS, NULL},
     {"follow_tangents", follow_tangents, METH_VARARGS, NULL},
     {"march_run", march_run, METH_VARARGS, NULL},
     {"orbit_solver", orbit_solver, METH_VARARGS, NULL},

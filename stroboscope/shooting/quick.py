@@ -121,9 +121,7 @@ class QuickNewton:
         """
         arrays = z.copy(), np.empty(len(z)), *map(np.empty, self._shapes)
         limits = enough, contraction, span, most
-        verdict = native.core.solve_orbit(
-            self._solver, limits, scale, normal, arrays
-        )
+        verdict = native.core.solve_orbit(self._solver, limits, scale, normal, arrays)
         return verdict and Found._make(arrays + verdict)
 
 
