@@ -43,7 +43,7 @@ PyObject *march_run(PyObject *module, PyObject *arguments) {
     double *rows = records == Py_None ? NULL : writing(&call, records, attempts * RECORD_SIZE(run));
     if (!call.failed && require(&call, kept[0] >= 0, "the stretch")) {
         run.settings = own(&call, calloc(run.kernel.settings, sizeof(double)));
-        run.system = own(&call, malloc(stage_system_size(&run.method, n, 1) * sizeof(double)));
+        run.room = own(&call, malloc(stage_room(&run.method, n, 1) * sizeof(double)));
     }
     if (!call.failed) {
         memcpy(run.settings + 3, values, p * sizeof(double));

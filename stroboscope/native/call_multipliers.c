@@ -65,7 +65,8 @@ static double square_of_furthest(Pair *points, size_t count, Pair *others, size_
 
 PyObject *separation(PyObject *module, PyObject *arguments) {
     PyObject *lists[2];
-    if (!PyArg_ParseTuple(arguments, "O!O!", &PyList_Type, lists, &PyList_Type, lists + 1)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "O!O!", &PyList_Type, lists, &PyList_Type, lists + 1))
+        return NULL;
     Call call;
     call_open(&call);
     Pair *first = take_pairs(&call, lists[0]);

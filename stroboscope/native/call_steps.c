@@ -42,12 +42,13 @@ PyObject *solve_all_stages(PyObject *module, PyObject *arguments) {
     const double *given = reading(&call, jacobians, ANY);
     size_t s = method.stages, steps = call.failed ? 0 : call.length / (s * m * m);
     double *right = writing(&call, sides, steps * (s + 1) * m * count);
-    double *system =
-        call.failed ? NULL
-                    : own(&call, malloc(stage_system_size(&method, m, count) * sizeof(double)));
-    for (size_t k = 0; k < steps && !call.failed; k++)
-        solve_stages(&method, m, given + k * s * m * m, count,
-                     right + (k * (s + 1) + 1) * m * count, system);
+    double *room =
+        call.failed ? NULL : own(&call, malloc(stage_room(&method, m, count) * sizeof(double)));
+    if (!call.failed) {
+        Stages stages = {
+            &method, m, count, given, right + m * count, s * m * m, (s + 1) * m * count};
+        solve_stages(stages, steps, room);
+    }
     return call_close(&call, Py_NewRef(Py_None));
 }
 
@@ -69,8 +70,10 @@ PyObject *follow_tangents(PyObject *module, PyObject *arguments) {
     if (!call.failed && own(&call, chain_open(&chain))) {
         memcpy(chain.jacobians, given, call.length * sizeof(double));
         for (Py_ssize_t k = 0; k < m * m; k++) product[k] = k % (m + 1) == 0;
+        for (size_t k = 0; k < chain.steps; k++) chain_force(&chain, k, NULL);
+        chain_solve(&chain);
         for (size_t k = 0; k < chain.steps; k++)
-            growth = larger(growth, chain_advance(&chain, k, NULL, product));
+            growth = larger(growth, chain_advance(&chain, k, product));
         for (size_t k = 0; k < chain.steps; k++)
             if (!isfinite(ratios[k] = chain_error(&chain, k, allowance, 1))) growth = INFINITY;
     }

@@ -47,7 +47,9 @@ PyObject *products(PyObject *module, PyObject *arguments) {
 
 PyObject *by_columns(PyObject *module, PyObject *arguments) {
     PyObject *rows, *factors, *tail, *vector;
-    if (!PyArg_ParseTuple(arguments, "OO!O!O", &rows, &PyList_Type, &factors, &PyList_Type, &tail, &vector)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "OO!O!O", &rows, &PyList_Type, &factors, &PyList_Type, &tail,
+                          &vector))
+        return NULL;
     Call call;
     call_open(&call);
     const double *entries = reading(&call, rows, ANY);
@@ -57,7 +59,8 @@ PyObject *by_columns(PyObject *module, PyObject *arguments) {
         double factor = number(&call, PyList_GetItem(factors, c));
         for (size_t k = c; k < count; k += columns) out[k] = factor * entries[k];
     }
-    for (size_t k = 0; k < more && !call.failed; k++) out[count + k] = number(&call, PyList_GetItem(tail, k));
+    for (size_t k = 0; k < more && !call.failed; k++)
+        out[count + k] = number(&call, PyList_GetItem(tail, k));
     return call_close(&call, Py_NewRef(Py_None));
 }
 

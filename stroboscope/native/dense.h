@@ -65,6 +65,9 @@ static inline double *aligned(double *memory) {
 /* Each row of `system` holds PADDED(size) entries of the matrix, then PADDED(sides) right-hand
    sides, which become the solutions. A singular matrix makes them non-finite. */
 void solve_in_place(double *system, size_t size, size_t sides);
+/* The same for one system in each lane, with no pivoting. Returns whether the squares of the upper
+   factor's entries add up to less than `most_squares`, which shows that none was needed. */
+int solve_packs(Pack *system, size_t size, size_t sides, double most_squares);
 
 /* As (real, imaginary) pairs. Returns 0 if the matrix is not finite or the iteration stalls. */
 int eigenvalues(const double *matrix, size_t size, double (*values)[2]);

@@ -114,9 +114,12 @@ int eigenvalues(const double *matrix, size_t size, double (*values)[2]) {
 void take_logarithms(double (*values)[2], size_t count) {
     for (size_t k = 0; k < count; k++) {
         double size = hypot(values[k][0], values[k][1]);
-        double real = log(size ? size : 1e-300), angle = size ? atan2(values[k][1], values[k][0]) : 0;
+        double real = log(size ? size : 1e-300),
+               angle = size ? atan2(values[k][1], values[k][0]) : 0;
         size_t place = k;
-        for (; place && (values[place - 1][0] == real ? values[place - 1][1] < angle : values[place - 1][0] < real); place--)
+        for (; place && (values[place - 1][0] == real ? values[place - 1][1] < angle
+                                                      : values[place - 1][0] < real);
+             place--)
             values[place][0] = values[place - 1][0], values[place][1] = values[place - 1][1];
         values[place][0] = real, values[place][1] = angle;
     }

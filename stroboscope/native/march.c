@@ -52,7 +52,7 @@ static double solve_step(const Run *run, Attempt *attempt) {
                 for (size_t b = 0; b < n; b++)
                     jacobians[k * n + b] = output[k * row + 2 + b] * (scale[b] / scale[a]);
             }
-        solve_stages(method, n, jacobians, 1, change, run->system);
+        solve_stages((Stages){method, n, 1, jacobians, change}, 1, run->room);
         double last = size;
         size = largest_size(change, s * n, 1);
         for (size_t k = 0; k < s * n; k++) stages[k] += change[k] *= scale[k % n];

@@ -21,7 +21,7 @@ typedef struct {
     Progress *progress;
     double *state, *logged, *largest, *last_rate; /* each (n,) */
     double *settings;                             /* the kernel's, with theta filled in */
-    double *system;                               /* room for the stage equations */
+    double *room;                                 /* for the stage equations */
     double *ends;                                 /* (stretches, n) */
 } Run;
 

@@ -69,7 +69,8 @@ static void run_kernel(Orbit *orbit) {
 }
 
 /* From the kernel's output to the chain's Jacobians and forcings. */
-static void linearize_step(Orbit *orbit, size_t step, double *forcings) {
+static void linearize_step(Orbit *orbit, size_t step) {
+    double forcings[(MOST_STAGES + 1) * MOST_STATES * 2];
     size_t n = orbit->size, s = orbit->method.stages, m = orbit->chain.size, row = n * (n + 2);
     double *jacobians = orbit->chain.jacobians + step * (s + 1) * m * m;
     for (size_t a = 0; a < m; a++) {
@@ -93,6 +94,7 @@ static void linearize_step(Orbit *orbit, size_t step, double *forcings) {
         forcings[2 * (s * m + a)] = output[s * row + 1] * inverse;
         forcings[2 * (s * m + a) + 1] = (output[s * row] - next_start) * inverse;
     }
+    chain_force(&orbit->chain, step, forcings);
 }
 
 /* Add to `sum` the form that weighs one state's changes in a step. `start` is u at that step. */
@@ -114,11 +116,12 @@ static void condense(Orbit *orbit, const double *normal, Condensed *all) {
     size_t n = orbit->size, m = orbit->chain.size, columns = m + 2, values = value_count(orbit);
     memset(all, 0, sizeof *all);
     for (size_t c = 0; c < columns; c++) all->end[c * columns + c] = 1;
+    for (size_t step = 0; step < orbit->steps; step++) linearize_step(orbit, step);
+    chain_solve(&orbit->chain);
     for (size_t step = 0; step < orbit->steps; step++) {
-        double forcings[(MOST_STAGES + 1) * MOST_STATES * 2], start[MOST_COLUMNS * MOST_COLUMNS];
+        double start[MOST_COLUMNS * MOST_COLUMNS];
         memcpy(start, all->end, columns * columns * sizeof(double));
-        linearize_step(orbit, step, forcings);
-        all->growth = larger(all->growth, chain_advance(&orbit->chain, step, forcings, all->end));
+        all->growth = larger(all->growth, chain_advance(&orbit->chain, step, all->end));
         for (size_t a = 0; a < m; a++) {
             add_form(orbit, step, a, normal, start, all->border);
             if (orbit->logged[orbit->free[a]])
@@ -268,10 +271,12 @@ static int invade(Orbit *orbit, size_t state, double *exponent) {
     for (size_t step = 0; step < orbit->steps; step++) {
         const double *slopes = orbit->output + step * (s + 1) * row + state * (n + 3) + 2;
         double integrals[MOST_STAGES + 1] = {0}, pulse = slopes[s * row];
-        for (size_t i = 0; i < s; i++) integrals[i + 1] = dot(method->matrix + i * s, slopes, s, row);
+        for (size_t i = 0; i < s; i++)
+            integrals[i + 1] = dot(method->matrix + i * s, slopes, s, row);
         exponent[0] += integrals[s] + log(larger(fabs(pulse), 1e-300));
         sign *= (pulse > 0) - (pulse < 0);
-        double error = state_error(method, integrals, 1, NAN, 0) / larger(1, 1e-3 * fabs(integrals[s]));
+        double error =
+            state_error(method, integrals, 1, NAN, 0) / larger(1, 1e-3 * fabs(integrals[s]));
         orbit->errors[step] = larger(orbit->errors[step], 10 * error / orbit->tangent_allowance);
     }
     exponent[0] += sign ? 0 : log(1e-300), exponent[1] = atan2(0, sign);

@@ -25,7 +25,8 @@ typedef struct {
     /* What a solve gives. */
     double *z, *tangent, *nodes, *presence, *output, *errors, *base;
     double sizes[MOST_STATES];
-    double exponents[MOST_STATES][2]; /* the free states' in order, then each zero state's if alone */
+    double exponents[MOST_STATES]
+                    [2]; /* the free states' in order, then each zero state's if alone */
     int held;
 } Orbit;
 

@@ -5,56 +5,21 @@
 
 #define MODE_SPAN 6.0
 
-size_t stage_system_size(const Method *method, size_t size, size_t sides) {
-    return method->stages * size * (PADDED(method->stages * size) + PADDED(sides));
-}
-
-static inline void add_products(double *restrict sum, const double *a, const double *b, size_t count) {
-    for (size_t k = 0; k < count; k++) sum[k] += a[k] * b[k];
-}
-
-HOT void solve_stages(const Method *method, size_t size, const double *jacobians, size_t sides,
-                      double *right, double *system) {
-    size_t s = method->stages, unknowns = s * size, padded = PADDED(unknowns),
-           width = padded + PADDED(sides);
-    /* The unknowns go state by state, so that a row is the method's row times runs of slopes. */
-    memset(system, 0, unknowns * width * sizeof(double));
-    for (size_t a = 0; a < size; a++) {
-        double slopes[MOST_STATES][MOST_STAGES];
-        for (size_t b = 0; b < size; b++)
-            for (size_t j = 0; j < s; j++) slopes[b][j] = -jacobians[(j * size + a) * size + b];
-        for (size_t i = 0; i < s; i++) {
-            double *row = system + (a * s + i) * width;
-            for (size_t b = 0; b < size; b++)
-                add_products(row + b * s, method->matrix + i * s, slopes[b], s);
-            row[a * s + i] += 1;
-            for (size_t c = 0; c < sides; c++) row[padded + c] = right[(i * size + a) * sides + c];
-        }
-    }
-    solve_in_place(system, unknowns, sides);
-    for (size_t a = 0; a < size; a++)
-        for (size_t i = 0; i < s; i++)
-            for (size_t c = 0; c < sides; c++)
-                right[(i * size + a) * sides + c] = system[(a * s + i) * width + padded + c];
-}
-
 void *chain_open(Chain *chain) {
     size_t nodes = chain->steps * (chain->method->stages + 1), block = chain->size * chain->columns;
     size_t entries = nodes * chain->size * chain->size;
-    size_t system = stage_system_size(chain->method, chain->size, chain->columns);
-    chain->jacobians =
-        malloc((entries + (nodes + chain->steps) * block + system + 4) * sizeof(double));
+    size_t room = stage_room(chain->method, chain->size, chain->columns);
+    chain->jacobians = malloc((entries + (nodes + chain->steps) * block + room) * sizeof(double));
     if (!chain->jacobians) return NULL;
     chain->local = chain->jacobians + entries;
     chain->links = chain->local + nodes * block;
-    chain->system = aligned(chain->links + chain->steps * block);
+    chain->room = chain->links + chain->steps * block;
     return chain->jacobians;
 }
 
-double chain_advance(Chain *chain, size_t step, const double *forcings, double *product) {
+void chain_force(Chain *chain, size_t step, const double *forcings) {
     size_t s = chain->method->stages, m = chain->size, columns = chain->columns,
            block = m * columns;
-    const double *jacobians = chain->jacobians + step * (s + 1) * m * m;
     double *local = chain->local + step * (s + 1) * block, *link = chain->links + step * block;
     memset(local, 0, (s + 1) * block * sizeof(double));
     for (size_t node = 0; node <= s; node++)
@@ -63,11 +28,29 @@ double chain_advance(Chain *chain, size_t step, const double *forcings, double *
             row[a] = 1;
             for (size_t c = m; c < columns && node; c++) row[c] = *forcings++;
         }
-    solve_stages(chain->method, m, jacobians, columns, local + block, chain->system);
-    multiply(jacobians + s * m * m, local + s * block, m, m, columns, link);
     for (size_t a = 0; a < m; a++)
-        for (size_t c = m; c < columns; c++) link[a * columns + c] += *forcings++;
+        for (size_t c = 0; c < columns; c++) *link++ = c < m ? 0 : *forcings++;
+}
 
+void chain_solve(Chain *chain) {
+    size_t s = chain->method->stages, m = chain->size, columns = chain->columns,
+           block = m * columns;
+    Stages stages = {
+        chain->method,  m, columns, chain->jacobians, chain->local + block, (s + 1) * m * m,
+        (s + 1) * block};
+    if (m) solve_stages(stages, chain->steps, chain->room);
+    for (size_t step = 0; step < chain->steps; step++) {
+        double pulsed[MOST_STATES * (MOST_STATES + 2)];
+        size_t last = step * (s + 1) + s;
+        multiply(chain->jacobians + last * m * m, chain->local + last * block, m, m, columns,
+                 pulsed);
+        add_multiple(chain->links + step * block, 1, pulsed, block);
+    }
+}
+
+double chain_advance(const Chain *chain, size_t step, double *product) {
+    size_t m = chain->size, columns = chain->columns, block = m * columns;
+    const double *link = chain->links + step * block;
     double next[MOST_STATES * (MOST_STATES + 2)], growth = 0;
     multiply(link, product, m, columns, columns, next);
     memcpy(product, next, block * sizeof(double));
