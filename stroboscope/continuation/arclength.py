@@ -88,7 +88,10 @@ class _Tracer:
     def run(self, tick: Callable[[], None]) -> BranchEnd:
         most = self.settings.max_points
         setbacks = 0.0
-        if len(self.leg.points) == 2 and (arc := Arc(*self.leg.points)).skew < _SKEW / 10:
+        if (
+            len(self.leg.points) == 2
+            and (arc := Arc(self.leg.points[0], self.head)).skew < _SKEW / 10
+        ):
             self.last_arc = (
                 arc  # The branch has left its origin along the direction that was tried.
             )

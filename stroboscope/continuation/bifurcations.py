@@ -3,6 +3,8 @@ explained by a located point, and a test function that dips towards zero is sear
 
 from __future__ import annotations
 
+from itertools import chain
+
 import numpy as np
 
 from ..inputs import Array
@@ -18,7 +20,6 @@ from .indicators import (
     crossing_test,
     growth_test,
     indicators,
-    joined,
     kind_of,
 )
 from .location import locate, locate_singular
@@ -236,8 +237,7 @@ def _merged(points: list[Point]) -> list[Point]:
 
 def _mark_if_critical(end: Point, inner: Point) -> None:
     """A bifurcation exactly on a bound changes no count within the range."""
-    exponents = joined(end.observed)
-    critical = exponents[np.abs(exponents.real) < 1e-11]
-    if len(critical) > np.count_nonzero(np.abs(joined(inner.observed).real) < 1e-8):
+    critical = [each for each in chain(*end.observed.blocks) if abs(each.real) < 1e-11]
+    if len(critical) > sum(abs(each.real) < 1e-8 for each in chain(*inner.observed.blocks)):
         kind = kind_of(critical[0], end.observed.rate is not None)
         end.event = Event(kind, max(1, len(critical) // (2 if kind in ("NS", "HB") else 1)))

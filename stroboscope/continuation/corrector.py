@@ -172,12 +172,16 @@ class Arc:
         metric = self.metric if problem is None else problem.metric(guess.z)
         point = correct(guess.problem, guess.z, guess.tangent, metric * guess.tangent, strictness)
         if problem is None:
-            offset = self.problem.imported(point.problem, point.z) - self.at(u)
-            if length(self.metric, offset) > (0.3 + self.problem.sliding) * self.length + 1e-9:
-                raise Rejected("the step passes from one branch to another")
-            self._offsets[u] = offset
+            self._offsets[u] = self.offset(u, point)
         point.position = self.position(u)
         return point
+
+    def offset(self, u: float, point: Point) -> Array:
+        """How far `point` lies from `at(u)`. Raises `Rejected` if that is too far for one branch."""
+        offset = self.problem.imported(point.problem, point.z) - self.at(u)
+        if length(self.metric, offset) > (0.3 + self.problem.sliding) * self.length + 1e-9:
+            raise Rejected("the step passes from one branch to another")
+        return offset
 
     def interpolated(self, u: float) -> tuple[Point, float]:
         """`at(u)` with no correction, which a singular point would not bear, and its misfit."""

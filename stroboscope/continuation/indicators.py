@@ -35,11 +35,12 @@ class Indicators:
     pairs: the number of complex pairs.
     """
 
+    drawn: list[complex]
+
     def __init__(self, exponents: list[complex]) -> None:
         self.growths = [*map(growth, exponents)]
-        self.drawn, to_one, to_minus_one = (native.core.survey if native.core else _survey)(
-            exponents
-        )
+        survey = native.core.survey if native.core else _survey
+        self.drawn, to_one, to_minus_one = survey(exponents)
         self.pairs = unstable = 0
         above = below = False
         for exponent, outwards in zip(exponents, self.growths):

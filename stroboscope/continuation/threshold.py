@@ -11,7 +11,7 @@ from ..errors import ConvergenceError
 from ..inputs import Array
 from ..shooting.newton import solve
 from ..shooting.solution import Solution
-from .indicators import adjacent, clearance, joined
+from .indicators import Indicators, adjacent, clearance, joined
 from .problem import Event, Point, Rejected
 from .vectors import length
 
@@ -137,7 +137,7 @@ def _doubling_near(point: Point, value: float, leeway: float) -> Point | None:
     solution = problem.solution(np.append(point.z[:-1], value))
     try:
         parent = solve(solution.shortened(solution.periods // 2)).solution
-        found = _zero_on_parent(problem, parent, _nearest_minus_one, leeway)
+        found = _zero_on_parent(problem, parent, _doubling_test, leeway)
     except (ConvergenceError, Rejected):
         return None
     if found is None:
@@ -149,7 +149,7 @@ def _doubling_near(point: Point, value: float, leeway: float) -> Point | None:
     return halved
 
 
-def _nearest_minus_one(exponents: Any) -> list[float]:
-    block = exponents[0]
-    nearest = block[np.argmin(np.abs(block - 1j * np.pi))]
-    return [nearest.real if abs(nearest - 1j * np.pi) < 0.5 else np.nan]
+def _doubling_test(exponents: Any) -> list[float]:
+    """Unlike the nearest multiplier, this stays smooth where a second one lies close by."""
+    near = np.abs(exponents[0] - 1j * np.pi).min() < 0.5
+    return [Indicators(exponents[0].tolist()).crossings[-1] if near else np.nan]

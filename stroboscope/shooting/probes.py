@@ -1,6 +1,7 @@
 """Evaluations of a model at seeded states, times and parameter values."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,19 @@ class Probes:
     ) -> None:
         self.model = model
         self._outputs: dict[tuple[bytes, float, float], Array] = {}
-        random = np.random.default_rng(0)
         placed = [
-            probe for values in _thetas(theta, ranges) for probe in _placed(model, values, random)
+            probe
+            for seed, values in enumerate(_thetas(theta, ranges))
+            for probe in _placed(model, values, seed)
         ]
         self._clock, self.jumps, self.periods, self.thetas = map(np.array, zip(*placed))
-        shares = random.random((2, len(placed))) * 0.09
+        shares = _scatter((2, len(placed))) * 0.09
         self._clock[:, 0] += (0.01 + shares[0]) * self._clock[:, 1]
         self._clock[:, 1] *= 0.8 + shares[1]
         centre = np.full(model.size, 0.5 / model.size) if typical is None else typical
         centre = np.where(centre == 0, 0.01 * np.abs(centre).max() or 0.5, centre)
         count = len(self.jumps)
-        spread = 0.3 + 0.7 * random.random((count, model.stages, 1 + len(model.delays), model.size))
+        spread = 0.3 + 0.7 * _scatter((count, model.stages, 1 + len(model.delays), model.size), 1)
         self.states = (
             centre * spread * _MAGNITUDES.take(range(count), mode="wrap")[:, None, None, None]
         )
@@ -63,6 +65,12 @@ class Probes:
         return (self.thetas == theta).all(axis=1)
 
 
+@lru_cache(maxsize=16)
+def _scatter(shape: tuple[int, ...], seed: int = 0) -> Array:
+    """Fixed numbers from 0 to 1. Seeding a generator takes longer than running the probes."""
+    return np.random.default_rng(seed).random(shape)
+
+
 def _thetas(theta: Array, ranges: Sequence[Range]) -> list[Array]:
     thetas, inside = [theta], theta.copy()
     for index, lo, hi in ranges:
@@ -73,7 +81,7 @@ def _thetas(theta: Array, ranges: Sequence[Range]) -> list[Array]:
     return [*thetas, inside] if ranges else thetas
 
 
-def _placed(model: Model, theta: Array, random: np.random.Generator) -> list[tuple[Any, ...]]:
+def _placed(model: Model, theta: Array, seed: int) -> list[tuple[Any, ...]]:
     """The probes at one theta: the clock of the stretch that each lies in, its pulse, period and theta.
 
     A few span the period. Then each piece gets its own, since a term may act in one short season
@@ -89,6 +97,6 @@ def _placed(model: Model, theta: Array, random: np.random.Generator) -> list[tup
     )
     stretches = [(0.0, period, kinds[k % len(kinds)]) for k in range(len(_MAGNITUDES))]
     if len(jumps) > 1:
-        sample = random.permutation(len(jumps))[: max(4, 4000 // model.size**2)].tolist()
+        sample = _scatter((len(jumps),), seed).argsort()[: max(4, 4000 // model.size**2)].tolist()
         stretches += [(edges[k], edges[k + 1] - edges[k], k) for k in sorted({*kinds, *sample})]
     return [((start, length, told[k]), jumps[k], period, theta) for start, length, k in stretches]
