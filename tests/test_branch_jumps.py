@@ -1,9 +1,11 @@
 """A branch stays off its parent where the two meet at a fine angle or lie close together."""
 
+from functools import partial
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import close, flow, iterated_map, values
+from support import after_one_period, close, flow, iterated_map, namespace, values
 
 import stroboscope as sb
 
@@ -25,15 +27,39 @@ def test_a_branch_that_meets_its_parent_at_a_fine_angle_stays_off_it(omega, c, h
     )
 
 
-def test_a_branch_born_in_a_narrow_tongue_returns_to_its_other_edge():
-    def rhs(t, x, p):
-        return [x[1], -0.0462 * x[1] - (p.a - 1.3222 * jnp.cos(2 * t)) * x[0] - x[0] ** 3]
+def cubic_mathieu(t, x, p, cos=jnp.cos):
+    return [x[1], -p.c * x[1] - (p.a - 2 * p.q * cos(2 * t)) * x[0] - x[0] ** 3]
 
-    found = sb.bifurcation_diagram(
-        flow(rhs, "xv", np.pi, guess=[0, 0], a=0.3), "a", (0.2, 14.9), max_periods=1
-    )
+
+def tongues(hi, **params):
+    system = flow(cubic_mathieu, "xv", np.pi, guess=[0, 0], a=0.3, **params)
+    return sb.bifurcation_diagram(system, "a", (0.2, hi), max_periods=1)
+
+
+def test_a_branch_born_in_a_narrow_tongue_returns_to_its_other_edge():
+    found = tongues(14.9, c=0.0462, q=0.6611)
     assert [end.reason for end in found.branches[1].ends] == ["closed", "closed"]
     assert sorted(values(found.branches[1], "BP")) == close(values(found.branches[0], "BP"))
+
+
+@pytest.mark.parametrize("a", [3.362, 3.1151740769])
+def test_orbits_between_points_that_lie_far_apart(a):
+    branch = tongues(10.4, c=0.0589, q=0.7628).branches[1]
+    orbits, sides = branch.at(a), np.sign(branch.values - a)
+    assert len(orbits) == np.count_nonzero(np.diff(sides)) > 0
+    assert len({round(orbit.x0[0], 5) for orbit in orbits} - {0}) == len(orbits)
+    for orbit in orbits:
+        rates = partial(cubic_mathieu, p=namespace(orbit.params), cos=np.cos)
+        assert after_one_period(rates, orbit.x0, [(np.pi, np.array)]) == close(orbit.x0)
+
+
+def test_a_doubled_branch_rejoins_beside_a_second_multiplier_near_minus_one():
+    found = sb.bifurcation_diagram(
+        sb.models.forced_brusselator(a=0.05842), "omega", (0.245, 1.865), max_periods=2
+    )
+    parent, doubled = found.branches
+    assert [end.reason for end in doubled.ends] == ["joined", "joined"]
+    assert sorted(doubled.values[[0, -1]]) == close(sorted(values(parent, "PD")))
 
 
 @pytest.mark.parametrize(

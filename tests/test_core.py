@@ -14,8 +14,11 @@ import stroboscope as sb
 from stroboscope import native
 from stroboscope.api.conversion import as_solution
 from stroboscope.continuation.corrector import TIGHT, newton
+from stroboscope.continuation.indicators import Indicators
 from stroboscope.continuation.orbit_problem import OrbitProblem
+from stroboscope.continuation.vectors import by_columns, combination, products
 from stroboscope.radau import radau
+from stroboscope.shooting.floquet import logarithms
 from stroboscope.shooting.stages import stage_matrices, stage_solutions
 
 needs_core = pytest.mark.skipif(native.core is None, reason="the C core was not built")
@@ -47,13 +50,77 @@ def test_eigenvalues(size):
 
 
 @needs_core
-@pytest.mark.parametrize("stages, size", [(10, 1), (10, 2), (10, 3), (3, 5), (10, 12)])
-def test_stage_equations_that_need_pivoting(stages, size):
-    random, method = np.random.default_rng(size), radau(stages)
-    jacobians = 30 * random.normal(size=(4, stages, size, size))
-    forcings = random.normal(size=(4, stages, size, 3)) * (1 + 2j)
-    found = stage_solutions(method, jacobians, forcings)[:, 1:, :, size:].reshape(4, -1, 3)
-    assert stage_matrices(method, jacobians) @ found == approx(forcings.reshape(4, -1, 3), abs=1e-9)
+@pytest.mark.parametrize("stages, size", [(10, 1), (10, 2), (10, 3), (3, 5), (10, 6), (10, 12)])
+@pytest.mark.parametrize("gains", [[0.3] * 9, [0.3] * 6, [30] * 4, [0.3] * 5 + [300, 0.3], [1]])
+def test_stage_equations_of_mild_steps_and_of_those_that_need_pivoting(stages, size, gains):
+    random, method, steps = np.random.default_rng(size), radau(stages), len(gains)
+    jacobians = np.reshape(gains, (-1, 1, 1, 1)) * random.normal(size=(steps, stages, size, size))
+    forcings = random.normal(size=(steps, stages, size, 3)) * (1 + 2j)
+    found = stage_solutions(method, jacobians, forcings)[:, 1:, :, size:].reshape(steps, -1, 3)
+    assert stage_matrices(method, jacobians) @ found == approx(
+        forcings.reshape(steps, -1, 3), abs=1e-9
+    )
+
+
+@needs_core
+@pytest.mark.parametrize("pivot", [0.0, 1e-13])
+def test_a_vanishing_pivot_in_one_step_of_several(pivot):
+    method, jacobians, forcings = radau(10), np.full((4, 10, 1, 1), 0.2), np.ones((4, 10, 1, 1))
+    jacobians[2, 0] = (1 - pivot) / method.matrix[0, 0]
+    expected = np.linalg.solve(stage_matrices(method, jacobians), forcings[..., 0])
+    assert stage_solutions(method, jacobians, forcings)[:, 1:, :, 1] == approx(expected, rel=1e-10)
+
+
+@needs_core
+@pytest.mark.parametrize("size", [0, 1, 2, 3, 4, 5, 9, 40])
+def test_multipliers_are_read_as_in_python(size, monkeypatch):
+    random = np.random.default_rng(size)
+    lists = [
+        logarithms(np.linalg.eigvals(random.normal(size=(size, size))), shift)
+        for shift in (-800, -2, -1, 0, 1, 800)
+    ]
+
+    def readings():
+        read = [*map(Indicators, lists)]
+        moves = [first.movement(second) for first in read for second in read]
+        return [
+            *moves,
+            *(value for each in read for value in (*each.drawn, *each.crossings.values())),
+        ]
+
+    found = readings()
+    monkeypatch.setattr(native, "core", None)
+    assert found == approx(readings(), rel=1e-12, abs=1e-15)
+
+
+@pytest.mark.parametrize("length", [1, 3, 22])
+def test_sums_over_vectors(way, length):
+    rows = np.random.default_rng(length).random((4, length))
+    metric, vectors = rows[0], tuple(rows[1:])
+    assert combination((2.0, -1.0, 0.5, 3.0), tuple(rows)) == approx([2, -1, 0.5, 3] @ rows)
+    inner = (rows[1:] * metric) @ rows[1:].T
+    assert products(metric, vectors) == approx(inner[np.triu_indices(3)])
+    scaled = by_columns(rows, metric.tolist(), [7.0, 8.0])
+    assert scaled == approx(np.append(rows @ np.diag(metric), [7, 8]))
+
+
+@needs_core
+@pytest.mark.parametrize(
+    "make, start, duration",
+    [
+        (sb.models.duffing, [1, 0], 1500),
+        (sb.models.seasonal_pulse_sir, [0.5, 0.01, 0], 100),
+        (lambda: flow(lambda t, x, p: -300 * jnp.sin(t) * x, "I", 2 * np.pi, infected="I"), [1], 7),
+        (lambda: flow(lambda t, x, p: (t % 1 < 0.37) - x, "x", 1), [0], 2),
+    ],
+)
+def test_a_run_in_the_core_agrees_with_one_in_numpy(make, start, duration, monkeypatch):
+    system = make()
+    found = sb.simulate(system, start, duration)
+    monkeypatch.setattr(native, "core", None)
+    monkeypatch.setitem(vars(system._model.kernel.first_order), "tapes", None)
+    expected, times = sb.simulate(system, start, duration), np.linspace(0, duration, 41)[1:]
+    assert found(times) == close(expected(times), 1e-6)
 
 
 def closed_sir():

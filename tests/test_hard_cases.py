@@ -6,7 +6,16 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.special import mathieu_a, mathieu_b
-from support import REFERENCE, close, flow, iterated_map, kinds, logistic_map, values
+from support import (
+    REFERENCE,
+    close,
+    flow,
+    in_other_units,
+    iterated_map,
+    kinds,
+    logistic_map,
+    values,
+)
 
 import stroboscope as sb
 
@@ -292,6 +301,20 @@ def test_conserved_total_is_held_to_rounding():
     pulse = sb.Pulse(lambda t, x, p: [0.7 * x[0], x[1], x[2] + 0.3 * x[0]])
     system = flow(rhs, "SIR", 1, pulses=[pulse], infected="I", guess=[0.9, 0.1, 0], b=30)
     assert sb.find_orbit(system).x0.sum() == close(1, 1e-13)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_total_is_found_in_any_units_and_at_any_rates(seed):
+    random = np.random.default_rng(seed)
+    rates, units = 10 ** random.uniform(-3, 3, 3), 10 ** random.uniform(-6, 6, 3)
+
+    def rhs(t, x, p):
+        leaving = jnp.array([p.a, p.b, p.c]) * x
+        return jnp.roll(leaving, 1) - leaving
+
+    cycle = flow(rhs, "xyz", 1, guess=[1, 1, 1], **dict(zip("abc", rates)))
+    orbit = sb.find_orbit(in_other_units(cycle, units, 1))
+    assert orbit.x0 == close(3 * units / rates / (1 / rates).sum())
 
 
 def test_loose_tolerance_keeps_a_pitchfork_a_pitchfork():
