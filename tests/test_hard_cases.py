@@ -421,3 +421,21 @@ def test_a_chain_of_infected_stages_in_head_counts():
     start = np.eye(stages).ravel()
     run = solve_ivp(invading, (0, period), start, "DOP853", rtol=1e-11, atol=1e-30, args=[value])
     assert np.abs(np.linalg.eigvals(run.y[:, -1].reshape(stages, stages))).max() == close(1, 1e-7)
+
+
+@pytest.mark.parametrize("size", [1e-8, 1e-10])
+def test_a_small_state_sinks_into_the_rounding_of_large_ones(size):
+    def rhs(t, x, p):
+        drive = 1 + jnp.cos(2 * jnp.pi * t)
+        return [drive - x[0], 3 * drive - x[1], size * drive - x[2] + p.k * (3 * x[0] - x[1])]
+
+    orbit = sb.find_orbit(flow(rhs, "aby", 1, k=0), [1, 3, size])
+    last = sb.continue_branch(orbit, "k", (0, 100)).orbits[-1]
+    assert last.params["k"] == 100 and last.x0[0] == close(1 + 1 / (1 + 4 * np.pi**2))
+
+
+def test_a_forcing_that_grows_singular_at_the_end_of_the_period():
+    system = flow(lambda t, x, p: (1 - t % 1) ** p.a - x, "x", 1, guess=[1], a=1)
+    with pytest.warns(sb.StroboscopeWarning, match="no mesh resolves"):
+        found = sb.bifurcation_diagram(system, "a", (-0.95, 1))
+    assert found.at(1)[0].x0 == close([(1 - 2 / np.e) / (1 - 1 / np.e)])

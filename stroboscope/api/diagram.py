@@ -24,6 +24,8 @@ from .progress import progress
 from .search import Search
 from .source import Solver
 
+_NO_ENDEMIC = "The search for an endemic orbit failed"
+
 
 def bifurcation_diagram(
     system: System,
@@ -97,12 +99,9 @@ class _Builder:
             self._start(
                 f"Guess {number} led to no orbit", lambda guess=guess: [self._solved(guess)]
             )
-        if infected and not self._has_endemic_start():
-            self._start(
-                "The search for an endemic orbit failed",
-                lambda: search.endemic(thorough=not diagram.points),
-            )
-        elif not infected and not guesses:
+        if infected:
+            self._start_endemic()
+        elif not guesses:
             self._start("No orbit was found to start from", lambda: [search.any_orbit()])
         if not diagram.branches:
             raise ConvergenceError(" ".join(diagram.gaps) + " Give a `guess` nearer to an orbit.")
@@ -120,13 +119,36 @@ class _Builder:
         solution = search.from_guess(guess)
         return solution.shortened(solution.least_periods())
 
-    def _has_endemic_start(self) -> bool:
-        """Whether an endemic branch of one period passes the start, or none is to be expected there."""
-        value = self.search.system.params[self.diagram.parameter]
-        endemic = [b for b in self.diagram.branches if b.periods == 1 and not b.disease_free]
-        if any(branch.values.min() <= value <= branch.values.max() for branch in endemic):
-            return True
-        return bool(endemic) and not self.search.invadable()
+    def _start_endemic(self) -> None:
+        """Look for an endemic orbit of one period wherever one is missing.
+
+        After a backward bifurcation its branch may join the threshold only outside the range.
+        """
+        search, diagram = self.search, self.diagram
+        start = search.system.params[diagram.parameter]
+        if not self._has_endemic(start) and (search.invadable() or not self._has_endemic()):
+            self._start(_NO_ENDEMIC, lambda: search.endemic(thorough=not diagram.points))
+        for value in self._unstable_ends():
+            # A remark on a threshold tells the reader already why its branch is not there.
+            told = diagram.problems or any(point.kind == "BP" for point, _, _ in self.remarks)
+            if value != start and not self._has_endemic(value) and not told:
+                system = search.system.with_params(**{diagram.parameter: value})
+                there = Search(system, search.settings, search.default, [self.span])
+                self._start(_NO_ENDEMIC, lambda there=there: there.endemic(thorough=False))
+
+    def _has_endemic(self, value: float | None = None) -> bool:
+        """Whether there is an endemic branch of one period, and one that passes `value` if given."""
+        return any(
+            value is None or branch.values.min() <= value <= branch.values.max()
+            for branch in self.diagram.branches
+            if branch.periods == 1 and not branch.disease_free
+        )
+
+    def _unstable_ends(self) -> list[float]:
+        """The bounds at which a disease-free branch is unstable."""
+        ends = [b.orbits[k] for b in self.diagram.branches for k in (0, -1)]
+        values = {o.params[self.diagram.parameter] for o in ends if not o.stable and o.disease_free}
+        return [value for value in self.span[1:] if value in values]
 
     def _start(self, failure: str, find: Any) -> None:
         try:

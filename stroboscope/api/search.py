@@ -15,6 +15,7 @@ from ..errors import ConvergenceError, ModelError, warn
 from ..inputs import Array, state_vector
 from ..results import Orbit
 from ..settings import Settings
+from ..shooting.floquet import NEUTRAL
 from ..shooting.linearization import Linearization
 from ..shooting.multistart import multistart
 from ..shooting.newton import solve
@@ -122,7 +123,10 @@ class Search:
     def invadable(self) -> bool:
         """Whether infection grows on the disease-free orbit."""
         local = self._disease_free
-        return not isinstance(local, ConvergenceError) and any(local.spectrum().unstable[1:])
+        if isinstance(local, ConvergenceError):
+            return False
+        # On a threshold itself the growth is rounding, and no endemic orbit need exist.
+        return any(block[0].real > NEUTRAL for block in local.spectrum().blocks[1:])
 
     def endemic(self, thorough: bool = True) -> list[Solution]:
         """Endemic orbits of one period, the stable ones first. Raises if one must exist and none is found."""

@@ -14,7 +14,7 @@ from ..inputs import Array
 from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
-from .corrector import TIGHT, Arc, Line, correct
+from .corrector import CLOSE, LOOSE, TIGHT, Arc, Line, correct
 from .problem import Point, Rejected
 from .vectors import axis, length
 
@@ -78,6 +78,7 @@ class _Tracer:
         self.leg, self.watcher, self.settings = leg, watcher, settings
         self.head = leg.points[-1]
         self.last_arc: Arc | None = None
+        self.tried_bound = False
         self.step = _FIRST_STEP if len(leg.points) == 1 else 2 * self.head.position
 
     def stopped(self, reason: str, why: str) -> BranchEnd:
@@ -130,7 +131,11 @@ class _Tracer:
             return False
         problem, count = last.problem, len(last.problem.bounds)
         now, then = last.z[-count:].tolist(), earlier.z[-count:].tolist()
-        if all(abs(a - b) < 1e-10 * abs(a) for a, b in zip(now, then)):
+        if all(
+            abs(a - b) < 1e-10 * abs(a)
+            for point in points[-20:]
+            for a, b in zip(now, point.z[-count:])
+        ):
             return True
         if any(abs(a - b) >= 1e-4 * span for a, b, span in zip(now, then, problem.spans(last.z))):
             return False
@@ -173,24 +178,35 @@ class _Tracer:
             pace = heading.item(-1)
             straight = abs(pace) * metric.item(-1) ** 0.5 > 0.84 * length(metric, heading)
             normal = axis(heading, -1, copysign(1, pace)) if straight else metric * heading
-            point = correct(problem, predicted, heading, normal)
-        else:
-            index, value = bound
-            offsets = head.z[index] - value, ahead[index] - value
-            step = find_root(
-                lambda s: predict.ahead(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
-            ).place
-            self.step = step
-            predicted, heading = predict.ahead(step), predict.heading_ahead(step)
-            predicted[index] = value
-            point = correct(
-                problem,
-                predicted,
-                heading,
-                axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1])),
-                TIGHT,
-            )
+            # A tangent lags behind its point, and the end may be extrapolated from these tangents.
+            strictness = TIGHT / 100 if self.tried_bound and step < 2 * CLOSE else LOOSE
+            point = correct(problem, predicted, heading, normal, strictness)
+            return self._accept(point, predicted, step)
+        index, value = bound
+        self.tried_bound = True
+        offsets = head.z[index] - value, ahead[index] - value
+        self.step = step = find_root(
+            lambda s: predict.ahead(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
+        ).place
+        predicted, heading = predict.ahead(step), predict.heading_ahead(step)
+        predicted[index] = value
+        normal = axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1]))
+        point = self._extrapolated(step, index, value) or correct(
+            problem, predicted, heading, normal, TIGHT
+        )
         return self._accept(point, predicted, step)
+
+    def _extrapolated(self, step: float, index: int, value: float) -> Point | None:
+        """The point on a bound that is close ahead. Two branches may cross right there, and
+        Newton's method would then give half the digits, or the wrong branch."""
+        arc = self.last_arc
+        if arc is None or step > CLOSE or not step / 4 < arc.length < 10 * CLOSE:
+            return None
+        u = 1 + step / arc.length
+        u += (value - arc.at(u)[index]) / arc.heading(u)[index]
+        point, misfit = arc.interpolated(u)
+        point.z[index] = value
+        return point if misfit < 0.1 * arc.problem.tolerance else None
 
     def _accept(self, point: Point, predicted: Array, step: float) -> BranchEnd | None:
         head = self.head

@@ -8,9 +8,9 @@ from itertools import chain
 import numpy as np
 
 from ..inputs import Array
-from ..shooting.floquet import growth
+from ..shooting.floquet import NEUTRAL, growth
 from .arclength import Leg
-from .corrector import Arc
+from .corrector import CLOSE, Arc
 from .crossings import falls_steeply, may_have_jumped
 from .hidden import hidden
 from .indicators import (
@@ -61,11 +61,13 @@ class BifurcationWatcher:
             return [end]
         eventful = censuses(arc.first) != censuses(arc.second) or _turns(arc)
         on_bound = arc.second.value in arc.problem.bounds[0][2:]
-        if arc.length > _FINEST and self._may_have_jumped(arc, eventful, on_bound):
+        last = on_bound and arc.length < 1.1 * CLOSE
+        if arc.length > _FINEST and self._may_have_jumped(arc, eventful, last):
             raise Rejected("the step may pass from one branch to another")
-        found = _explain(arc, 0) if eventful else []
-        if on_bound and not found:
-            _mark_if_critical(arc.second, arc.first)
+        arc.second.event = _event_on_bound(arc) if on_bound else None
+        if arc.second.event and eventful and not last:
+            raise Rejected("another bifurcation may lie before the one on the bound")
+        found = _explain(arc, 0) if eventful and not arc.second.event else []
         arc.problem.remember(arc.second.z, arc.second.position)
         return found
 
@@ -84,31 +86,29 @@ class BifurcationWatcher:
                 return end
         raise Rejected("the step may pass to the branch of half its period")
 
-    def _may_have_jumped(self, arc: Arc, eventful: bool, on_bound: bool) -> bool:
+    def _may_have_jumped(self, arc: Arc, eventful: bool, last: bool) -> bool:
         follows = self._trail and self._trail[-1] is arc.first
         points = [*self._trail, arc.second] if follows else [arc.first, arc.second]
         values = [indicators(point.observed)[0].crossings[1] for point in points]
-        return may_have_jumped([point.position for point in points], values, eventful, on_bound)
+        return may_have_jumped([point.position for point in points], values, eventful, last)
 
     def review(self, leg: Leg) -> None:
         regular = self._trail = [point for point in leg.points[-8:] if point.event is None][-3:]
-        if len(regular) < 3 or regular[-1] is not leg.points[-1]:
-            return
-        for between, first, second in hidden(regular, leg.points):
-            index = leg.points.index(second)
-            try:
-                found = [
-                    *_explain(Arc(first, between), 0),
-                    between,
-                    *_explain(Arc(between, second), 0),
-                ]
-            except Rejected:
-                leg.unresolved.append(
-                    (min(first.value, second.value), max(first.value, second.value))
-                )
-            else:
-                leg.points[index:index] = found
-            return
+        if len(regular) == 3 and regular[-1] is leg.points[-1]:
+            _reveal(leg, regular)
+
+
+def _reveal(leg: Leg, regular: list[Point]) -> None:
+    """Put into the leg the bifurcations that lie hidden between three of its regular points."""
+    for between, first, second in hidden(regular, leg.points):
+        try:
+            found = [*_explain(Arc(first, between), 0), between, *_explain(Arc(between, second), 0)]
+        except Rejected:
+            leg.unresolved.append((min(first.value, second.value), max(first.value, second.value)))
+        else:
+            leg.points[leg.points.index(first) + 1 : leg.points.index(second)] = found
+            _reveal(leg, [first, between, second])
+        return
 
 
 def _turns(arc: Arc) -> bool:
@@ -235,9 +235,22 @@ def _merged(points: list[Point]) -> list[Point]:
     return merged
 
 
-def _mark_if_critical(end: Point, inner: Point) -> None:
-    """A bifurcation exactly on a bound changes no count within the range."""
-    critical = [each for each in chain(*end.observed.blocks) if abs(each.real) < 1e-11]
-    if len(critical) > sum(abs(each.real) < 1e-8 for each in chain(*inner.observed.blocks)):
-        kind = kind_of(critical[0], end.observed.rate is not None)
-        end.event = Event(kind, max(1, len(critical) // (2 if kind in ("NS", "HB") else 1)))
+def _event_on_bound(arc: Arc) -> Event | None:
+    """The bifurcation at the arc's end, if there is one. It need not change any count in the range."""
+    end, (_, _, lo, hi) = arc.second, arc.problem.bounds[0]
+    width, slack = abs(end.value - arc.first.value), 1e-9 * max(abs(end.value), 1e-2 * (hi - lo))
+    before = sorted(abs(each.real) for each in chain(*arc.first.observed.blocks))
+    after = sorted(chain(*end.observed.blocks), key=lambda each: abs(each.real))
+    critical, precision = [], 0.0
+    for earlier, exponent in zip(before, after):
+        left = abs(exponent.real)
+        if earlier < max(10 * NEUTRAL, 10 * left):
+            continue
+        distance = width * left / earlier
+        if distance <= slack or growth(exponent) <= 0 <= exponent.real:
+            critical.append(exponent)
+            precision = max(precision, distance)
+    if not critical:
+        return None
+    kind = kind_of(critical[0], end.observed.rate is not None)
+    return Event(kind, max(1, len(critical) // (2 if kind in ("NS", "HB") else 1)), precision)

@@ -16,6 +16,8 @@ _MOST_REFITS = 25
 # The last Newton step of a point that is reported as exact, and of any other, over the tolerance.
 # The step is still applied, so only the multipliers lag behind by that much.
 TIGHT, LOOSE = 0.1, 100.0
+# Over this length an arc is the branch itself, to the last digits.
+CLOSE = 2e-3
 
 
 def newton(

@@ -25,7 +25,7 @@ def may_have_jumped(
     """Whether the last of two to four values of the test function calls for a shorter step.
 
     `explained`: the step changes a count or turns back, so a point in it will be located.
-    `last`: it ends on a bound, and so cannot avoid a singular point that lies there.
+    `last`: it is a short one to a bound, and so cannot avoid a singular point that lies there.
     """
     if abs(values[-2]) < _ROUNDING:
         return False

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import ConvergenceError
+from ..inputs import Array
 from ..results import BranchEnd
 from ..shooting.newton import numerical
 from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from .arclength import Leg, Watcher, trace
 from .bifurcations import BifurcationWatcher
-from .corrector import TIGHT, correct
+from .corrector import CLOSE, TIGHT, correct
 from .indicators import joined
+from .modes import moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Point, Rejected
 from .vectors import axis, length
@@ -34,14 +37,14 @@ def regular_start(solution: Solution, span: Range) -> Point:
             point = Point(problem, z, axis(z, -1), problem.linearize(z).observe())
         point.problem.remember(point.z)
         _expect_growth(point)
-        exponents = joined(point.observed)
-        critical = np.abs(exponents.real) < 1e-7
-        if not critical.any():
+        # Where two branches cross, an exponent that should be zero has only half the digits.
+        nearest = np.abs(joined(point.observed).real).min(initial=1.0)
+        if nearest > 1e-5:
             return point
         why = Rejected("no neighbour lies in the range")
-        for heading in (point.tangent, -point.tangent, axis(point.z, -1), axis(point.z, -1, -1)):
+        for heading in (sign * way for way in _ways_out(point) for sign in (1, -1)):
             metric = point.problem.metric(point.z)
-            z = point.z + 1e-3 * heading / length(metric, heading)
+            z = point.z + 3 * CLOSE * heading / length(metric, heading)
             try:
                 neighbour = correct(point.problem, z, heading, metric * heading, TIGHT)
             except Rejected as failure:
@@ -51,7 +54,19 @@ def regular_start(solution: Solution, span: Range) -> Point:
                 return replace(
                     neighbour, tangent=neighbour.tangent * (np.sign(neighbour.tangent[-1]) or 1)
                 )
+    if nearest > 1e-7:
+        return point
     raise ConvergenceError(f"The branch cannot be started from this orbit: {why}.")
+
+
+def _ways_out(point: Point) -> Iterator[Array]:
+    """Directions in which a branch may leave a bifurcation point, where its tangent may be noise."""
+    yield point.tangent
+    yield axis(point.z, -1)
+    local = point.problem.linearize(point.z).linear
+    with suppress(np.linalg.LinAlgError):
+        fields = np.array([moving_null_field(local), null_fields(local, 0)[0].real])
+        yield from point.problem.directions(point.z, local.unscaled(fields), np.eye(2, 1))
 
 
 def _expect_growth(point: Point) -> None:
@@ -101,6 +116,6 @@ def _birth(origin: Point) -> BranchEnd:
     if (template.model.positive & ~template.zero & (problem.sizes(origin.z) == 0)).any():
         return BranchEnd("negative", "it is born at a threshold, past which it would be negative.")
     _, _, lo, hi = problem.bounds[0]
-    if min(origin.value - lo, hi - origin.value) < 1e-9 * (hi - lo):
+    if min(origin.value - lo, hi - origin.value) < 1e-7 * (hi - lo):
         return BranchEnd("bound", "it is born at the end of the range.")
     return BranchEnd("failed", "its other half could not be started.")

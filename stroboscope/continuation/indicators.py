@@ -65,6 +65,10 @@ class Indicators:
         """`growths[rank]`, or a value far from zero past either end."""
         return self.growths[rank] if 0 <= rank < len(self.growths) else 40.0 if rank < 0 else -40.0
 
+    def joint_growth(self, rank: int) -> float:
+        """The mean of two neighbouring growths, which is smooth as the two become a complex pair."""
+        return (self.growth(rank) + self.growth(rank + 1)) / 2
+
     def movement(self, other: Indicators) -> float:
         """How far the multipliers have moved."""
         return (native.core.separation if native.core else _separation)(self.drawn, other.drawn)
@@ -109,6 +113,10 @@ def crossing_test(block: int, sign: int) -> Test:
 
 def growth_test(block: int, rank: int) -> Test:
     return lambda point: indicators(point.observed)[block].growth(rank)
+
+
+def joint_growth_test(block: int, rank: int) -> Test:
+    return lambda point: indicators(point.observed)[block].joint_growth(rank)
 
 
 def movement(first: Array, second: Array) -> float:

@@ -109,7 +109,11 @@ class OrbitProblem(Coordinates):
             problem._on_trial = False
             return problem, False
         problem._on_trial = problem is not self
-        if not all(map(_fits, solution.sizes, self._plain_scales)):
+        scales = self.template.scale.tolist()
+        # A state far smaller than the others may sink into their rounding with no change of size.
+        if min(scales) < 1e-3 * max(scales) or not all(
+            map(_fits, solution.sizes, self._plain_scales)
+        ):
             scale = linear.fitting_scale(0.3)
             if not all(map(_fits, scale.tolist(), self._plain_scales)):
                 problem = problem.rescaled(scale)

@@ -90,11 +90,10 @@ def _invade(
         result.gaps.append(
             f"{len(modes)} classes invade at once; only each alone and all together are followed"
         )
-    rate = OrbitProblem(solution, span).rate if solution.mesh is None else None
-    exponents = joined(local.spectrum(rate))
     for group in (group for size in sizes for group in combinations(modes, size)):
         try:
-            leg = _leave(_invasion_ray(group, span), exponents, event)
+            ray = _invasion_ray(group, span)
+            leg = _leave(ray, joined(local.spectrum(ray.problem.rate)), event)
         except Rejected as why:
             # Classes that exclude each other have no branch in common.
             if len(group) == 1:
@@ -193,9 +192,10 @@ def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
     """
     origin = ray.origin
     _, _, lo, hi = ray.problem.bounds[0]
-    on_bound = min(origin[-1] - lo, hi - origin[-1]) < 1e-9 * min(
-        hi - lo, max(abs(origin[-1]), 1e-3 * (hi - lo))
-    )
+    # Closer than this, only a branch with new states can be told from the one that it leaves.
+    slack = 1e-7 if ray.present.all() else 1e-9
+    size = min(hi - lo, max(abs(origin[-1]), 1e-3 * (hi - lo)))
+    on_bound = min(origin[-1] - lo, hi - origin[-1]) < slack * size
     distance, too_far, why = _AIM, False, Rejected("no step is short enough")
     room, grown = clearance(exponents, event.multiplicity), False
     for _ in range(60):

@@ -91,10 +91,9 @@ class Skeleton:
 
     def mesh(self, positions: Array) -> Mesh:
         """The mesh with these edges, if they are all apart."""
-        mesh = Mesh(self, positions)
-        if not mesh.shortest > 0:
+        if not min(gaps(positions).tolist()) > 0:
             raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
-        return mesh
+        return Mesh(self, positions)
 
     def places(self, base: Array) -> Array:
         """Each edge as the number of its *piece* plus the share of it."""

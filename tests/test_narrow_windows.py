@@ -1,0 +1,53 @@
+"""Pairs of bifurcations within one step, on maps of the plane with given trace and determinant."""
+
+import numpy as np
+import pytest
+from support import close, iterated_map, values
+
+import stroboscope as sb
+
+
+def branch(trace_and_determinant):
+    def jump(t, x, p):
+        trace, determinant = trace_and_determinant(p.q)
+        return [trace * (x[0] - 1) - determinant * (x[1] - 1) + 1, x[0]]
+
+    return sb.continue_branch(sb.find_orbit(iterated_map(jump, "xy", [1, 1], q=0)), "q", (0, 1))
+
+
+def well(q, middle, width, depth, height):
+    """Negative only within `window`."""
+    square = ((q - middle) / width) ** 2
+    return height * square / (1 + square) - depth
+
+
+def window(middle, width, depth, height):
+    return middle + width * (depth / (height - depth)) ** 0.5 * np.array([-1, 1])
+
+
+def random_well(random):
+    width, depth = 10 ** random.uniform(-1, -0.3), 10 ** random.uniform(-5, -1.7)
+    return random.uniform(0.2, 0.8), width, depth, random.uniform(0.1, 0.6)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_damped_pair_meets_the_axis_and_briefly_passes_minus_one(seed):
+    random = np.random.default_rng(seed)
+    shape, determinant = random_well(random), 1 - 10 ** random.uniform(-2, -0.3)
+    found = branch(lambda q: (well(q, *shape) - 1 - determinant, determinant))
+    assert values(found, "PD") == close(window(*shape))
+
+
+@pytest.mark.parametrize(
+    "shape, offset, slope",
+    [
+        ((0.56052, 0.07065, 0.01924, 0.424), 0.02807, -1.39449),
+        ((0.78729, 0.34038, 0.00013, 0.5089), 0.1542, 1.67146),
+        ((0.41847, 0.41084, 0.00046, 0.4338), 0.0213, -1.03074),
+        ((0.243, 0.4228, 0.00037, 0.4976), 0.0456, 0.98631),
+        ((0.7205, 0.1048, 0.00002, 0.204), 0.0248, 0.134),
+    ],
+)
+def test_a_pair_leaves_the_circle_briefly_in_the_step_of_a_period_doubling(shape, offset, slope):
+    found = branch(lambda q: (offset - 2 + slope * (q - shape[0]), 1 - well(q, *shape)))
+    assert values(found, "NS") == close(window(*shape))
