@@ -68,6 +68,17 @@ def flow(rhs, states, period=None, **rest):
     return sb.System(rhs, states=tuple(states), params=rest, period=period, **options)
 
 
+def kicked_cycle(**params):
+    """A stable limit cycle with shear `s`, kicked sideways by `K` every `T`."""
+
+    def rhs(t, x, p):
+        square = x @ x
+        return p.l * (1 - square) * x + (1 + p.s * square) * jnp.array([-x[1], x[0]])
+
+    kick = sb.Pulse(lambda t, x, p: [x[0] + p.K, x[1]])
+    return flow(rhs, "ab", "T", pulses=[kick], **params)
+
+
 def in_other_units(system, size, time):
     """The system with states multiplied by `size` and time by `time`; parameters keep their values."""
     size = np.asarray(size, dtype=float)

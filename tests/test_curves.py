@@ -1,10 +1,11 @@
 """Special points followed in two parameters."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
-from support import REFERENCE, close, diagram, flow, iterated_map, kinds
+from support import REFERENCE, after_one_period, close, diagram, flow, iterated_map, kinds
 
 import stroboscope as sb
 
@@ -149,3 +150,53 @@ def test_a_fold_curve_that_meets_its_threshold_on_a_bound():
     curve = sb.continue_curve(fold, "b", (0, 1.6))
     assert len(curve.values) < 60 and curve.second_values.min() == approx(0, abs=1e-9)
     assert curve.values == approx(-(curve.second_values**2) / 4, abs=1e-9)
+
+
+def test_a_fold_curve_of_doubled_orbits_ends_where_their_pd_changes_criticality():
+    def jump(t, x, p):
+        u = x - 2
+        return 2 - p.a * u - (p.b - 1) * u**3 + u**5
+
+    found = sb.bifurcation_diagram(
+        iterated_map(jump, "x", [2], a=0.8, b=1.5), "a", (0.5, 1.1), max_periods=2
+    )
+    curve = sb.continue_curve(found["LP1"], "b", (0.5, 2))
+    assert [end.reason for end in curve.ends] == ["joined", "bound"] and not curve.points
+    assert [curve.values[0], curve.second_values[0]] == close([1, 1])
+    for b in (1.01, 1.3):
+        assert [point.value for point in curve.at(b)] == close([1 - (b - 1) ** 2 / 4])
+
+
+def test_a_torus_curve_of_doubled_orbits_ends_at_a_resonance_of_their_parent():
+    def jump(t, state, p):
+        x, y = state - 2
+        return [2 - p.a * x - p.d * y + x**3 + 0.3 * x**2 * y, 2 + x]
+
+    system = iterated_map(jump, "xy", [2, 2], a=2.4, d=0.9)
+    found = sb.bifurcation_diagram(system, "d", (0.8, 1.5), max_periods=2)
+    (torus,) = [point for point in found.points if point.kind == "NS" and point.orbit.periods == 2]
+    curve = sb.continue_curve(torus, "a", (1.5, 2.5))
+    assert [end.reason for end in curve.ends] == ["joined", "bound"]
+    assert [curve.values[0], curve.second_values[0]] == close([1, 2])
+    assert [point.value for point in curve.at(2.1)] == close([1.03])
+
+
+def test_a_torus_curve_reaches_the_fold_curve_of_a_forced_oscillator():
+    def rhs(t, x, p):
+        return [x[1], 0.8654 * (1 - x[0] ** 2) * x[1] - x[0] + p.A * jnp.cos(p.w * t)]
+
+    system = flow(rhs, "xv", lambda p: 2 * np.pi / p.w, A=1.1505, w=0.8577)
+    torus = sb.bifurcation_diagram(system, "w", (0.5624, 1.654), max_periods=1)["NS1"]
+    (end,) = [p.orbit for p in sb.continue_curve(torus, "A", (0, 2.923)).points if p.kind == "R1"]
+
+    def with_tangents(t, y):
+        x, v = y[:2]
+        jacobian = [[0, 1], [-2 * 0.8654 * x * v - 1, 0.8654 * (1 - x**2)]]
+        force = 0.8654 * (1 - x**2) * v - x + end.params["A"] * np.cos(end.params["w"] * t)
+        return [v, force, *(jacobian @ y[2:].reshape(2, 2)).ravel()]
+
+    after = after_one_period(with_tangents, [*end.x0, 1, 1e-30, 1e-30, 1], [(end.period, np.array)])
+    monodromy = after[2:].reshape(2, 2)
+    assert [*after[:2], np.trace(monodromy), np.linalg.det(monodromy)] == close(
+        [*end.x0, 2, 1], 1e-7
+    )

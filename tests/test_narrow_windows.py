@@ -1,13 +1,15 @@
-"""Pairs of bifurcations within one step, on maps of the plane with given trace and determinant."""
+"""Pairs of bifurcations within one step."""
 
 import numpy as np
 import pytest
-from support import close, iterated_map, values
+from support import close, iterated_map, kicked_cycle, values
 
 import stroboscope as sb
 
 
 def branch(trace_and_determinant):
+    """The fixed point of a linear map of the plane."""
+
     def jump(t, x, p):
         trace, determinant = trace_and_determinant(p.q)
         return [trace * (x[0] - 1) - determinant * (x[1] - 1) + 1, x[0]]
@@ -51,3 +53,17 @@ def test_a_damped_pair_meets_the_axis_and_briefly_passes_minus_one(seed):
 def test_a_pair_leaves_the_circle_briefly_in_the_step_of_a_period_doubling(shape, offset, slope):
     found = branch(lambda q: (offset - 2 + slope * (q - shape[0]), 1 - well(q, *shape)))
     assert values(found, "NS") == close(window(*shape))
+
+
+def test_a_doubled_branch_is_stable_just_before_it_rejoins_its_parent():
+    found = sb.bifurcation_diagram(
+        kicked_cycle(
+            l=0.5323987935082932, s=0.4276512574660295, K=1.0299210589059078, T=3.2275833820942035
+        ),
+        "T",
+        (3.2275833820942035, 7.0052615072526),
+    )
+    # From the fourth iterate of the closed-form map.
+    assert [
+        p.value for p in found.points if p.orbit.periods == 4 and 6.38 < p.value < 6.39
+    ] == close([6.3864924811893])

@@ -4,7 +4,16 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
-from support import REFERENCE, after_one_period, assert_orbit, close, flow, logistic_map, parameters
+from support import (
+    REFERENCE,
+    after_one_period,
+    assert_orbit,
+    close,
+    flow,
+    kicked_cycle,
+    logistic_map,
+    parameters,
+)
 
 import stroboscope as sb
 
@@ -274,3 +283,10 @@ def test_find_orbits_of_period_three():
 def test_no_orbit_raises(rhs, guess):
     with pytest.raises(sb.ConvergenceError, match="No orbit was found"):
         sb.find_orbit(flow(rhs, "x", 1), guess)
+
+
+def test_the_only_orbit_is_a_repeller_close_to_zero():
+    l, s, K, T = 0.4489, 0.1569, 0.4091, 4.9708
+    start = complex(*sb.find_orbit(kicked_cycle(l=l, s=s, K=K, T=T)).x0)
+    spread = 1 + abs(start) ** 2 * np.expm1(2 * l * T)
+    assert start * np.exp(l * T + 1j * T) * spread ** (0.5j * s / l - 0.5) + K == close(start)

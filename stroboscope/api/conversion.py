@@ -21,7 +21,7 @@ from ..shooting.floquet import Spectrum
 from ..shooting.mesh import Mesh, Skeleton, gaps
 from ..shooting.newton import balanced, linearize, verified
 from ..shooting.probes import Range
-from ..shooting.schedule import require_continuous
+from ..shooting.schedule import Schedule, require_continuous
 from ..shooting.solution import Solution
 from ..shooting.starts import Starter
 from ..shooting.structure import Structure
@@ -87,13 +87,14 @@ def as_solution(
     ranges: Sequence[Range] = (),
     settings: Settings | None = None,
     structure: Structure | None = None,
+    schedule: Schedule | None = None,
 ) -> Solution:
     """The solution that `orbit` was made from, ready to move over `ranges`."""
     model = system_of(orbit, "This")._model
     theta, profile = model.theta(orbit.params), orbit._profile
     settings = settings or orbit.settings
     structure = structure or Structure(model, theta, orbit.x0, ranges)
-    mesh = None if orbit.period is None else _mesh_of(orbit, structure, theta)
+    mesh = None if orbit.period is None else _mesh_of(orbit, structure, theta, schedule)
     if orbit.period is not None and mesh is None:
         solution = Starter(structure, settings, theta, orbit.periods).sampled(profile)
     else:
@@ -108,6 +109,15 @@ def as_solution(
     if len(structure.conserved):
         solution = replace(solution, totals=structure.conserved @ orbit.x0)
     return solution
+
+
+def neighbours(first: Orbit, second: Orbit, ranges: Sequence[Range]) -> tuple[Solution, Solution]:
+    """The solutions at two adjacent points. Events that coincide at one keep the order between."""
+    model = system_of(first, "This")._model
+    middle = (model.theta(first.params) + model.theta(second.params)) / 2
+    schedule = None if first.period is None else Schedule.at(model, middle)
+    template = as_solution(first, ranges, schedule=schedule)
+    return template, as_solution(second, structure=template.structure, schedule=schedule)
 
 
 def solution_at(point: SpecialPoint) -> tuple[Solution, Array]:
@@ -126,10 +136,12 @@ def tangent_at(point: SpecialPoint, solution: Solution) -> Array:
     return np.append(change, point._tangent[-1])
 
 
-def _mesh_of(orbit: Orbit, structure: Structure, theta: Array) -> Mesh | None:
+def _mesh_of(
+    orbit: Orbit, structure: Structure, theta: Array, schedule: Schedule | None
+) -> Mesh | None:
     """The mesh that the orbit was solved on, unless its events have since been put in another order."""
     model, edges = structure.model, orbit._profile.edges
-    skeleton, base = Skeleton.at(model, theta, orbit.periods), model.times(theta)[0]
+    skeleton, base = Skeleton.at(model, theta, orbit.periods, schedule), model.times(theta)[0]
     positions = orbit._places
     if skeleton.has_echoes:
         positions = np.interp(positions, skeleton.places(base), np.arange(len(skeleton.edges)))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..continuation.codimension_two import TURN, CurveWatcher
+from ..continuation.codimension_two import CurveWatcher
 from ..continuation.corrector import TIGHT, correct
+from ..continuation.curve_ends import TURN
 from ..continuation.curve_problem import CurveProblem
 from ..continuation.following import both_ways
 from ..continuation.interpolation import at_value
@@ -20,7 +21,7 @@ from ..results import Curve, CurvePoint, Source, SpecialPoint
 from ..settings import Settings, chosen
 from ..shooting.newton import linearize, solve
 from ..shooting.probes import Range
-from .conversion import as_range, as_solution, as_special_point, label, system_of
+from .conversion import as_range, as_solution, as_special_point, label, neighbours, system_of
 from .progress import progress
 
 
@@ -174,12 +175,9 @@ def point_on_curve(curve: Curve, index: int, value: float) -> SpecialPoint:
         as_range(system, curve.parameter, curve.bounds),
         as_range(system, curve.second, curve.second_bounds),
     ]
-    template = as_solution(first, ranges)
+    template, other = neighbours(first, second, ranges)
     problem = CurveProblem(template, curve.kind, *ranges)
-    ends = (
-        problem.vector(template),
-        problem.vector(as_solution(second, structure=template.structure)),
-    )
+    ends = problem.vector(template), problem.vector(other)
     try:
         with np.errstate(all="ignore"):
             point = at_value(problem, *ends, value)

@@ -63,7 +63,7 @@ class Search:
             return self.hint
         # Zero suits any units, for a model that swings about it.
         zero = np.zeros(self.model.size)
-        if not self.model.positive.any() and not len(self.structure.conserved):
+        if self._may_swing:
             rates = self.starter().output_at(zero)[0, :-1, :, 0]
             if np.isfinite(rates).all() and (rates.min(axis=0) < 0).any():
                 return zero
@@ -75,6 +75,11 @@ class Search:
                 "states are taken to add up to 1; give a `guess` for any other total."
             )
         return state
+
+    @property
+    def _may_swing(self) -> bool:
+        """Whether nothing speaks against an orbit round zero."""
+        return not self.model.positive.any() and not len(self.structure.conserved)
 
     def from_guess(self, guess: Any, periods: int | None = None) -> Solution:
         """The orbit nearest `guess`."""
@@ -180,6 +185,8 @@ class Search:
     ) -> Iterator[Solution]:
         """Orbits that Newton's method reaches from seeded starts round the default and `known` ones."""
         centres = [self.default, *(solution.x0 for solution in known)]
+        if self._may_swing and self.default.any():
+            centres.append(np.zeros(self.model.size))
         with suppress(ConvergenceError):
             if self.model.infected.any():
                 centres.append(self.disease_free().solution.x0)

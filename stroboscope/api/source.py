@@ -17,7 +17,15 @@ from ..results import Branch, Curve, Orbit, SpecialPoint
 from ..results.point import NormalForm
 from ..shooting.newton import verified
 from ..shooting.system import System
-from .conversion import as_orbit, as_range, as_solution, checked_orbit, solution_at, tangent_at
+from .conversion import (
+    as_orbit,
+    as_range,
+    as_solution,
+    checked_orbit,
+    neighbours,
+    solution_at,
+    tangent_at,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +55,7 @@ class Solver:
             (first, second),
             key=lambda orbit: orbit._present.sum(),
         )
-        template = as_solution(rich, [span])
-        other = as_solution(plain, structure=template.structure)
+        template, other = neighbours(rich, plain, [span])
         problem = OrbitProblem(template, span)
         try:
             with np.errstate(all="ignore"):

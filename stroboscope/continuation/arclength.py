@@ -254,9 +254,15 @@ class _Tracer:
             offsets = head.z[index] - value, arc.second.z[index] - value
             u = find_root(lambda u: arc.at(u)[index] - value, 0, 1, *offsets, 1e-9).place
             arc = Arc(head, arc.pinned(u, index, value))
-        margins = arc.problem.margins(arc.second.z)
+        return self._within_margins(arc, [])
+
+    def _within_margins(self, arc: Arc, met: list[int]) -> tuple[Arc, int | None]:
+        """Past one margin the others mean nothing, so the search goes on until no other is crossed."""
+        head, margins = arc.first, arc.problem.margins(arc.second.z)
+        for margin in met:
+            margins[margin] = 0.0
         if not min(margins) < -_SLACK:
-            return arc, None
+            return arc, met[-1] if met else None
         after = np.array(margins)
         before = np.maximum(head.problem.margins(head.z), 0)
         margin = int(
@@ -272,7 +278,7 @@ class _Tracer:
             return min(1.0, point.problem.margins(point.z)[margin])
 
         u = find_root(remaining, 0, 1, min(1.0, before[margin]), after[margin], 1e-12).place
-        return Arc(head, arc.sample(u)), margin
+        return self._within_margins(Arc(head, arc.sample(u)), [*met, margin])
 
     def _cross(self, margin: int) -> BranchEnd | None:
         head = self.head
@@ -303,7 +309,7 @@ class _Tracer:
         if point is not head:
             point.position = head.position + step
             self.leg.points.append(point)
-        return self.stopped(
+        return self._ending_at(point) or self.stopped(
             "negative", "it meets a branch with fewer states present, and would turn negative"
         )
 

@@ -156,7 +156,7 @@ def _explain_block(
     at_minus_one = before.below_minus_one != after.below_minus_one
     fewest = min(before.unstable, after.unstable)
     if not (change or at_one or at_minus_one):
-        return [_pitchfork_from_the_side(arc)] if turns else []
+        return [_pitchfork_from_the_side(arc, before, depth)] if turns else []
     if change > at_one + at_minus_one:
         return [_crossing_together(arc, block, fewest, change, turns)]
     if (turns and not at_one) or (at_one and at_minus_one and depth < 8):
@@ -213,11 +213,17 @@ def _crossing_together(arc: Arc, block: int, rank: int, count: int, turns: bool)
     return point
 
 
-def _pitchfork_from_the_side(arc: Arc) -> Point:
+def _pitchfork_from_the_side(arc: Arc, ends: Census, depth: int) -> Point:
     """The branch turns with no multiplier crossing: it passes through its parent branch."""
     point, precision = locate_singular(arc, lambda point: point.pace)
-    if np.abs(point.observed.exponents[0]).min(initial=1.0) > 1e-3:
+    critical, *others = sorted(point.observed.blocks[0], key=abs) or [1.0]
+    if abs(critical) > 1e-3:
         raise Rejected("the branch has a corner")
+    # The two sides mirror each other, so whatever happens on the way in is undone on the way out.
+    there = Indicators(others).census
+    unstable = there.unstable + (there.above_one != ends.above_one)
+    if depth < 8 and (unstable, there.below_minus_one) != (ends.unstable, ends.below_minus_one):
+        raise _Tangled
     point.event = Event("BP", 1, precision, turning=True, met=True)
     return halved_period(point)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -12,21 +11,15 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..inputs import Array
 from ..roots import find_root
-from ..shooting.newton import solve
-from ..shooting.solution import Solution
 from .arclength import Leg
 from .corrector import Arc
+from .curve_ends import TURN, at_half_period, at_threshold
 from .indicators import critical_pair, movement
 from .normal_forms import Reduction
-from .problem import Event, Point, Rejected
-from .threshold import faded
-from .vectors import axis, length
+from .problem import Event, Point
 
 # The cosine of the critical pair's angle at each strong resonance.
 _RESONANCES = {"R1": 1.0, "R2": -1.0, "R3": -0.5, "R4": 0.0}
-# Marks a point at which the second parameter turns back. It is no bifurcation.
-TURN = "turn"
-_LAST_STEP = 0.01
 
 
 class CurveWatcher:
@@ -46,20 +39,8 @@ class CurveWatcher:
         )
 
     def landing(self, point: Point, predicted: Array) -> Point:
-        """The curve meets a threshold curve. Its equations are singular there, so once it is near
-        enough, its end is sought on the threshold curve instead."""
-        if length(point.problem.metric(point.z), predicted - point.z) > _LAST_STEP:
-            raise Rejected("a positive state would turn negative")
-        try:
-            solution = solve(faded(point, predicted)[0]).solution
-        except ConvergenceError as error:
-            raise Rejected(str(error)) from None
-        if point.problem.block == 0 and not point.problem.unfolded:
-            with suppress(ConvergenceError, np.linalg.LinAlgError):
-                solution = _meeting(point.problem, solution, np.array(point.problem.spans(point.z)))
-        problem = point.problem.like(solution)
-        z = problem.vector(solution)
-        return Point(problem, z, axis(z, -1), problem.linearize(z).observe())
+        halves = point.problem.halving(point.z, predicted) < 1.5
+        return (at_half_period if halves else at_threshold)(point, predicted)
 
     def review(self, leg: Leg) -> None:
         pass
@@ -115,38 +96,6 @@ class CurveWatcher:
             kind, turning=kind in (TURN, "CP"), final="it ends at " + kind if ends_curve else ""
         )
         return point
-
-
-def _meeting(problem: Any, predicted: Solution, spans: Array) -> Solution:
-    """The orbit near `predicted` that is at a threshold and also critical in the curve's own way.
-
-    A curve of folds ends where the branch born at the threshold changes its direction.
-    """
-    unit = predicted.model.unit
-
-    def conditions(shift: Array) -> tuple[Array, Solution]:
-        theta = predicted.theta.copy()
-        theta[problem.indices] += shift * spans
-        local = solve(predicted.moved(predicted.nodes, theta))
-        growths = [block[0].real for block in local.spectrum(problem.rate).exponents[1:]]
-        if problem.kind == "LP":
-            own = Reduction(local.solution, "BP", unit(problem.indices[0])).quadratic[0]
-        else:
-            own = problem.conditions(local)[0]
-        return np.array([min(growths, key=abs), own]), local.solution
-
-    shift = np.zeros(2)
-    misfit = conditions(shift)[0]
-    slopes = np.array([conditions(1e-6 * each)[0] - misfit for each in np.eye(2)]).T / 1e-6
-    for _ in range(8):
-        step = np.linalg.solve(slopes, misfit)
-        shift -= step
-        if not np.abs(shift).max() < _LAST_STEP / 10:
-            break
-        misfit, solution = conditions(shift)
-        if np.abs(step).max() < problem.tolerance:
-            return solution
-    raise ConvergenceError("the two curves do not cross there")
 
 
 def _kinds(problem: Any) -> list[str]:

@@ -64,6 +64,7 @@ class Coordinates:
         self.nodes = slice(0, template.nodes.size)
         self.amplitudes = slice(self.nodes.stop, self.nodes.stop + len(self.logged))
         self._weights = template.weights.reshape(-1, 1)
+        self._one_piece = template.mesh is None or len(template.mesh.skeleton.schedule.jumps) == 1
         self._last_presence: tuple[Array | None, Array] = None, self._pick
         # Solutions by the identity of their z, which is held too, with what they have worked out.
         self._solved: dict[int, tuple[Array, Solution, list[float]]] = {}
@@ -155,6 +156,16 @@ class Coordinates:
         z[self.amplitudes] *= np.sqrt(squares[self.logged])
         self._last_presence = z, presence / squares
         return z
+
+    def _regauged_direction(self, z: Array, direction: Array) -> Array:
+        """What `_regauged` makes of a direction at `z`. Layouts weigh a moving piece differently."""
+        presence = self._presence(z)[:, self.logged]
+        squares = presence.sum(axis=0)
+        common = (presence * self._flat(direction)[:, self.logged]).sum(axis=0) / squares
+        self._flat(direction)[:] -= common @ self._pick
+        direction[self.amplitudes] += common * z[self.amplitudes]
+        direction[self.amplitudes] *= np.sqrt(squares)
+        return direction
 
     def _presence(self, z: Array) -> Array:
         """(nodes, n): each node's share of a logged state's mean square, or else of the period."""
@@ -262,7 +273,10 @@ class Coordinates:
         if self._same_layout(other):
             return direction
         if self._same_states(other):
-            return self._resampled(other, direction)
+            carried = self._resampled(other, direction)
+            if self._one_piece or not len(self.logged):
+                return carried
+            return self._regauged_direction(self._resampled(other, z), carried)
         # A difference quotient serves any change of coordinates, and a direction needs few digits.
         relative = np.abs(other.node_change(z, direction) / other.template.scale).max()
         step = 1e-6 / max(relative, *np.abs(direction[-len(self.bounds) :]) / other.spans(z))

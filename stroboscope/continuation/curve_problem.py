@@ -26,6 +26,8 @@ from .orbit_problem import OrbitProblem
 
 # Large enough that rounding stays small where the test function is, as at the end of a fold curve.
 _DIFFERENCE = 1e-5
+# The orbit changes by this many times as much as the parameters only close to a fold.
+_SWAMPING = 30.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,17 @@ class CurveProblem(OrbitProblem):
 
     def linearize(self, z: Array) -> Any:
         return CurveLocal(self, z)
+
+    def vanishing(self, z: Array, predicted: Array) -> float:
+        return min(super().vanishing(z, predicted), self.halving(z, predicted))
+
+    def halving(self, z: Array, predicted: Array) -> float:
+        """The share of the way to `predicted` at which the orbit's two halves become one."""
+        if self.template.periods % 2:
+            return np.inf
+        now, then = (self.solution(each).half_change for each in (z, predicted))
+        fall = now @ (now - then)
+        return now @ now / fall if fall > 0 else np.inf
 
     def conditions(self, linear: Linearization) -> Array:
         """What is zero on the curve, besides the orbit's equations."""
@@ -135,7 +148,8 @@ class CurveLocal:
         rhs = np.zeros((*linear.residual.shape, count + 1))
         rhs[..., 0] = -linear.residual
         fields, moves = linear.bordered(columns, rows, corner, rhs, np.eye(count, count + 1, 1))
-        return fields.transpose(3, 0, 1, 2), moves.T * spans
+        fields, moves = _set_apart(fields.transpose(3, 0, 1, 2), moves.T)
+        return fields, moves * spans
 
     def _slope(self, vector: Array, size: float) -> Array:
         if size < 1e-14:
@@ -148,6 +162,22 @@ class CurveLocal:
             step = -step
         nearby = linearize(self.problem.solution(self.z + step * vector), self._first)
         return (self.problem.conditions(nearby) - self._conditions) / step
+
+
+def _set_apart(fields: Array, moves: Array) -> tuple[Array, Array]:
+    """Near a multiplier 1 its mode swamps every vector of the plane, and their slopes would cancel.
+    So it is left in the largest vector of the basis alone."""
+    flat = fields.reshape(len(fields), -1)
+    sizes = np.abs(flat).max(axis=1, initial=0.0)
+    largest = 1 + int(sizes[1:].argmax())
+    if not sizes[largest] > _SWAMPING:
+        return fields, moves
+    shares = flat @ flat[largest] / (flat[largest] @ flat[largest])
+    shares[largest] = 0
+    return (
+        fields - np.multiply.outer(shares, fields[largest]),
+        moves - np.outer(shares, moves[largest]),
+    )
 
 
 def _branching_conditions(linear: Linearization) -> Array:

@@ -128,7 +128,6 @@ class OrbitProblem(Coordinates):
     def _lay_out(self, template: Solution) -> None:
         super()._lay_out(template)
         self._quick = None
-        self._one_piece = template.mesh is None or len(template.mesh.skeleton.schedule.jumps) == 1
 
     def _choose_states(self, template: Solution) -> None:
         super()._choose_states(template)

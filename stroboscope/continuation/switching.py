@@ -214,7 +214,7 @@ def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
             distance, grown = distance * 100, True
         elif on_bound and not inside and moved < _FURTHEST:
             return []
-        elif room < 0.1 and not too_far:
+        elif room < 0.1 and not too_far and (moved > _NEAREST or strain > 0.01 * room):
             # Two multipliers this close may have changed places, which would look like no change.
             nearer = (0.4 * room / max(strain, 2 * room)) ** (0.5 if event.kind == "PD" else 1)
             distance, too_far = distance * min(nearer, _AIM / moved), True

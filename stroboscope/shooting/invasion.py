@@ -20,8 +20,7 @@ def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[list[co
     size = jacobians.shape[-1]
     if size == 1:
         return _of_one_state(method, jacobians[:, :, 0, 0], allowance)
-    if size > 2:
-        jacobians = _balanced(jacobians)
+    jacobians = _balanced(jacobians)
     # Taking out each step's leading growth rate leaves only the change of shape to resolve.
     # That also magnifies the errors of the lesser multipliers, so it is done only as far as
     # they can bear. With two states it always can: the determinant gives the second exactly.
@@ -43,13 +42,20 @@ def invasion(method: Radau, jacobians: Array, allowance: float) -> tuple[list[co
 
 
 def _balanced(jacobians: Array) -> Array:
-    """In units that even out the links of a chain of states, or its errors would hide in the norms."""
-    from scipy.linalg import matrix_balance  # slow to import, and most models have no such chain
+    """In units that even out the links between the states, or errors would hide in the norms."""
+    size = jacobians.shape[-1]
+    links = np.abs(jacobians).reshape(-1, size, size).sum(axis=0)
+    if size == 2:
+        forth, back = links.item(1), links.item(2)
+        if not (0 < forth < inf and 0 < back < inf) or 0.01 < forth / back < 100:
+            return jacobians
+        units = np.array([forth, back]) ** 0.5
+    elif np.isfinite(links).all():
+        from scipy.linalg import matrix_balance  # slow to import, and most models have no chain
 
-    links = np.abs(jacobians[:, :-1]).mean(axis=(0, 1)) * (1 - identity(jacobians.shape[-1]))
-    if not np.isfinite(links).all():
+        units = matrix_balance(links * (1 - identity(size)), permute=False, separate=True)[1][0]
+    else:
         return jacobians
-    units = matrix_balance(links, permute=False, separate=True)[1][0]
     return jacobians * (units / units[:, None])
 
 

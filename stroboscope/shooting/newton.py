@@ -109,16 +109,25 @@ def solve(solution: Solution, patience: int = _PATIENCE) -> Linearization:
     """The linearisation at the orbit that Newton's method reaches within `patience` evaluations."""
     budget = iter(range(patience))
     with numerical():
-        solution = balanced(solution)
+        solution = start = balanced(solution)
         for attempt in range(_MOST_REFITS):
             local, converged = _iterate(
                 solution, budget, attempt < 8 and len(solution.nodes) < _ROUGH_STEPS
             )
             mesh, accurate = better_mesh(local, attempt)
-            if converged and accurate:
+            if not (converged and accurate):
+                solution = local.solution.on(mesh)
+            elif _has_stale_scales(local.solution, start):
+                solution = start = balanced(local.solution)
+            else:
                 return local
-            solution = local.solution.on(mesh)
     raise ConvergenceError("no mesh resolves the orbit; the equations may not be smooth")
+
+
+def _has_stale_scales(solution: Solution, start: Solution) -> bool:
+    """States that are zero are sized by their coupling at the start, which may have been far off."""
+    ratios = [a / b for a, b, size in zip(solution.scale, start.scale, solution.sizes) if size]
+    return len(ratios) < len(start.scale) and not all(1e-3 < ratio < 1e3 for ratio in ratios)
 
 
 def balanced(solution: Solution) -> Solution:

@@ -120,11 +120,16 @@ class Solution:
         return self.profile(np.zeros(()))
 
     @property
-    def half_gap(self) -> float:
-        """For an even number of periods: how far the state halfway through is from the start."""
+    def half_change(self) -> Array:
+        """For an even number of periods: the scaled state halfway through, less that at the start."""
         assert self.mesh is not None
         middle = self.mesh.positions.searchsorted(self.mesh.positions[-1] / 2)
-        return max(map(abs, ((self.nodes[middle, 0] - self.nodes[0, 0]) / self.scale).tolist()))
+        return (self.nodes[middle, 0] - self.nodes[0, 0]) / self.scale
+
+    @property
+    def half_gap(self) -> float:
+        """The size of `half_change`."""
+        return max(map(abs, self.half_change.tolist()))
 
     def start_change(self, change: Array) -> Array:
         """The change of `x0` that a small change of the nodes makes."""
