@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
-from support import after_one_period, close, flow, kinds, values
+from support import after_one_period, close, flow, kinds, logistic_map, values
 
 import stroboscope as sb
 
@@ -139,3 +139,21 @@ def test_one_deep_pulse_overtakes_another(second):
     events = [(second, lambda x: 0.05 * x), (0.99, lambda x: 0.05 * x), (1, np.array)]
     (orbit,) = branch.at(0.99)
     assert after_one_period(lambda t, x: 30 * (1 - x), orbit.x0, events) == close(orbit.x0)
+
+
+@pytest.mark.parametrize("start, bounds", [(3, (2.5, 3.4)), (3.2, (3, 3.4)), (2.5, (2.5, 3))])
+def test_bifurcation_at_the_start_or_on_a_bound(start, bounds):
+    found = sb.bifurcation_diagram(logistic_map(start), "r", bounds)
+    assert values(found, "PD") == close([3])
+    assert len(found.branches) == 1 + (bounds[1] > 3)
+
+
+def test_a_pulse_may_take_everything_at_the_bound():
+    harvest = sb.Pulse(lambda t, x, p: (1 - p.h) * x)
+    system = flow(lambda t, x, p: x * (1 - x / 1e6), "x", 1, pulses=[harvest], infected="x", h=0.2)
+    found = sb.bifurcation_diagram(system, "h", (0, 1))
+    assert (
+        values(found, "BP") == close([1 - 1 / np.e]) and found["BP1"].criticality == "supercritical"
+    )
+    assert found.at(0.5)[1].x0 == close([1e6 * (0.5 * np.e - 1) / (np.e - 1)])
+    assert sb.disease_free_orbit(sb.models.measles_pulse_sir(p=1)).x0 == approx([0, 0], abs=1e-15)

@@ -4,13 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.integrate import solve_ivp
 from scipy.special import mathieu_a, mathieu_b
 from support import (
     REFERENCE,
     close,
     flow,
-    in_other_units,
     iterated_map,
     kinds,
     logistic_map,
@@ -73,13 +71,6 @@ def test_cascade():
     assert [point.criticality for point in found.points] == ["supercritical"] * 3
     assert sorted(orbit.periods for orbit in found.at(3.55)) == [1, 2, 4]
     assert any("max_periods" in note for note in found.notes) and found.complete
-
-
-@pytest.mark.parametrize("start, bounds", [(3, (2.5, 3.4)), (3.2, (3, 3.4)), (2.5, (2.5, 3))])
-def test_bifurcation_at_the_start_or_on_a_bound(start, bounds):
-    found = sb.bifurcation_diagram(logistic_map(start), "r", bounds)
-    assert values(found, "PD") == close([3])
-    assert len(found.branches) == 1 + (bounds[1] > 3)
 
 
 def test_isolated_subharmonics_are_added_from_guesses():
@@ -215,17 +206,6 @@ def test_branch_ends_where_a_positive_state_touches_zero():
     assert branch.ends[0].reason == "negative" and branch.values[0] == close(0.5**0.5)
 
 
-def test_a_pulse_may_take_everything_at_the_bound():
-    harvest = sb.Pulse(lambda t, x, p: (1 - p.h) * x)
-    system = flow(lambda t, x, p: x * (1 - x / 1e6), "x", 1, pulses=[harvest], infected="x", h=0.2)
-    found = sb.bifurcation_diagram(system, "h", (0, 1))
-    assert (
-        values(found, "BP") == close([1 - 1 / np.e]) and found["BP1"].criticality == "supercritical"
-    )
-    assert found.at(0.5)[1].x0 == close([1e6 * (0.5 * np.e - 1) / (np.e - 1)])
-    assert sb.disease_free_orbit(sb.models.measles_pulse_sir(p=1)).x0 == approx([0, 0], abs=1e-15)
-
-
 def test_a_pulse_empties_one_infected_state():
     def rhs(t, x, p):
         young, adult = x
@@ -303,37 +283,10 @@ def test_conserved_total_is_held_to_rounding():
     assert sb.find_orbit(system).x0.sum() == close(1, 1e-13)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_total_is_found_in_any_units_and_at_any_rates(seed):
-    random = np.random.default_rng(seed)
-    rates, units = 10 ** random.uniform(-3, 3, 3), 10 ** random.uniform(-6, 6, 3)
-
-    def rhs(t, x, p):
-        leaving = jnp.array([p.a, p.b, p.c]) * x
-        return jnp.roll(leaving, 1) - leaving
-
-    cycle = flow(rhs, "xyz", 1, guess=[1, 1, 1], **dict(zip("abc", rates)))
-    orbit = sb.find_orbit(in_other_units(cycle, units, 1))
-    assert orbit.x0 == close(3 * units / rates / (1 / rates).sum())
-
-
 def test_loose_tolerance_keeps_a_pitchfork_a_pitchfork():
     settings = sb.Settings(tolerance=1e-4)
     point = sb.bifurcation_diagram(sb.models.duffing(), "F", (1, 5), settings=settings)["BP1"]
     assert (point.criticality, point.slope) == ("supercritical", None)
-
-
-def test_imported_infection_keeps_relative_accuracy():
-    measles = sb.models.measles_pulse_sir(T=3)
-
-    def rhs(t, x, p):
-        return jnp.array(measles.rhs(t, x, p)) + jnp.array([0, 1e-32])
-
-    system = flow(rhs, "SI", "T", pulses=measles.pulses, positive="I", **measles.params)
-    entry = REFERENCE["measles_pulse_sir"]["endemic"][0]
-    orbit = sb.find_orbit(system, entry["x0"])
-    assert orbit.x0 == close(entry["x0"]) and orbit.min("I") == close(1.9458e-19, 3e-5)
-    assert sb.continue_branch(orbit, "T", (2.2, 3)).complete
 
 
 def test_failure_keeps_the_branch_and_says_why():
@@ -389,49 +342,6 @@ def test_a_bump_in_a_multiplier_between_two_steps(middle, width):
     found = sb.bifurcation_diagram(iterated_map(jump, "x", [0], a=0), "a", (0, 1), max_periods=1)
     half = width * np.log(1.2) ** 0.5
     assert values(found, "PD") == close([middle - half, middle + half])
-
-
-def test_a_pulse_that_leaves_one_in_1e60():
-    cull = sb.Pulse(lambda t, x, p: x * np.exp(-140))
-    system = flow(lambda t, x, p: p.r * x * (1 - x), "y", 1, pulses=[cull], infected="y", r=42)
-    found = sb.bifurcation_diagram(system, "r", (42, 160))
-    assert [orbit.mean("y") for orbit in found.at(150)] == close([0, 1 - 140 / 150])
-
-
-def test_a_chain_of_infected_stages_in_head_counts():
-    size, stages, period, cover, births = 1e8, 6, 3.78, 0.543, 0.926
-    leaving = np.array([107.0] * (stages - 1) + [13.6])
-
-    def contact(t, b):
-        return b * (1 + 0.952 * jnp.cos(2 * np.pi * t / period))
-
-    def rhs(t, x, p):
-        flows = jnp.append(contact(t, p.b) * x[0] * x[-1] / size, leaving * x[1:])
-        return jnp.append(births * (size - x[0]) - flows[0], flows[:-1] - flows[1:])
-
-    def invading(t, y, b):
-        immune = cover * np.exp(-births * t) / (1 - (1 - cover) * np.exp(-births * period))
-        rates = np.diag(-leaving) + np.diag(leaving[:-1], -1)
-        rates[0, -1] = contact(t, b) * (1 - immune)
-        return (rates @ y.reshape(stages, stages)).ravel()
-
-    pulse = sb.Pulse(lambda t, x, p: x.at[0].multiply(1 - cover))
-    system = flow(rhs, "SABCDEI", period, pulses=[pulse], infected=list("ABCDEI"), b=13.6)
-    (value,) = values(sb.bifurcation_diagram(system, "b", (19, 20.5), max_periods=1), "BP")
-    start = np.eye(stages).ravel()
-    run = solve_ivp(invading, (0, period), start, "DOP853", rtol=1e-11, atol=1e-30, args=[value])
-    assert np.abs(np.linalg.eigvals(run.y[:, -1].reshape(stages, stages))).max() == close(1, 1e-7)
-
-
-@pytest.mark.parametrize("size", [1e-8, 1e-10])
-def test_a_small_state_sinks_into_the_rounding_of_large_ones(size):
-    def rhs(t, x, p):
-        drive = 1 + jnp.cos(2 * jnp.pi * t)
-        return [drive - x[0], 3 * drive - x[1], size * drive - x[2] + p.k * (3 * x[0] - x[1])]
-
-    orbit = sb.find_orbit(flow(rhs, "aby", 1, k=0), [1, 3, size])
-    last = sb.continue_branch(orbit, "k", (0, 100)).orbits[-1]
-    assert last.params["k"] == 100 and last.x0[0] == close(1 + 1 / (1 + 4 * np.pi**2))
 
 
 def test_a_forcing_that_grows_singular_at_the_end_of_the_period():

@@ -22,7 +22,16 @@ ALLOWED = {
     "api": {"results", "storage", "shooting", "continuation"},
     "compilation_cache": {"storage"},
 }
-ENGINE = {"problem", "corrector", "arclength", "location", "dips", "interpolation", "vectors"}
+ENGINE = {
+    "problem",
+    "corrector",
+    "arclength",
+    "limits",
+    "location",
+    "dips",
+    "interpolation",
+    "vectors",
+}
 
 
 def imports(path):

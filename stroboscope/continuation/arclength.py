@@ -15,6 +15,7 @@ from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
 from .corrector import CLOSE, LOOSE, TIGHT, Arc, Line, correct
+from .limits import extrapolated, first_bound, shortened
 from .problem import Point, Rejected
 from .vectors import axis, length
 
@@ -28,7 +29,6 @@ _TURN = 0.35
 _CORRECTION = 0.05
 # The angle between the chord and the mean of the two tangents.
 _SKEW = 0.05
-_SLACK = 1e-11
 # Refused steps, less a quarter for each good one, after which a branch is only creeping.
 _MOST_SETBACKS = 80
 
@@ -162,7 +162,7 @@ class _Tracer:
         # Looking a little further ahead avoids a last step that is a mere sliver.
         reach = 1.15 * step
         ahead = predict.ahead(reach)
-        bound, share = _first_bound(head, ahead)
+        bound, share = first_bound(head, ahead)
         vanishing = problem.vanishing(head.z, ahead)
         if vanishing <= min(1.0, 1.1 * share):
             self.step = vanishing * reach
@@ -191,22 +191,10 @@ class _Tracer:
         predicted, heading = predict.ahead(step), predict.heading_ahead(step)
         predicted[index] = value
         normal = axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1]))
-        point = self._extrapolated(step, index, value) or correct(
+        point = extrapolated(self.last_arc, step, index, value) or correct(
             problem, predicted, heading, normal, TIGHT
         )
         return self._accept(point, predicted, step)
-
-    def _extrapolated(self, step: float, index: int, value: float) -> Point | None:
-        """The point on a bound that is close ahead. Two branches may cross right there, and
-        Newton's method would then give half the digits, or the wrong branch."""
-        arc = self.last_arc
-        if arc is None or step > CLOSE or not step / 4 < arc.length < 10 * CLOSE:
-            return None
-        u = 1 + step / arc.length
-        u += (value - arc.at(u)[index]) / arc.heading(u)[index]
-        point, misfit = arc.interpolated(u)
-        point.z[index] = value
-        return point if misfit < 0.1 * arc.problem.tolerance else None
 
     def _accept(self, point: Point, predicted: Array, step: float) -> BranchEnd | None:
         head = self.head
@@ -223,10 +211,10 @@ class _Tracer:
         strain = max(strains)
         if not strain <= 2 and (step > _CORNER or moved > 1e-5):
             raise Rejected("the branch turns too sharply")
-        arc, margin = self._shortened(arc)
+        arc, margin = shortened(arc, self.step > _CORNER**0.5)
         try:
             inside = self.watcher.inside(arc) if arc.second is not head else []
-            if any(_first_bound(head, special.z, 1e-9)[0] for special in inside):
+            if any(first_bound(head, special.z, 1e-9)[0] for special in inside):
                 raise Rejected("the branch leaves the range and comes back")
         except Rejected:
             if step > _CORNER:
@@ -243,49 +231,12 @@ class _Tracer:
         self.watcher.review(self.leg)
         return None if margin is None else self._cross(margin)
 
-    def _shortened(self, arc: Arc) -> tuple[Arc, int | None]:
-        """The arc up to the first bound or margin that it oversteps, and the number of that margin."""
-        head = arc.first
-        bound, share = _first_bound(head, arc.second.z)
-        if bound is not None and share < 1:
-            index, value = bound
-            if head.z[index] == value:
-                raise Rejected("the branch leaves the range")
-            offsets = head.z[index] - value, arc.second.z[index] - value
-            u = find_root(lambda u: arc.at(u)[index] - value, 0, 1, *offsets, 1e-9).place
-            arc = Arc(head, arc.pinned(u, index, value))
-        return self._within_margins(arc, [])
-
-    def _within_margins(self, arc: Arc, met: list[int]) -> tuple[Arc, int | None]:
-        """Past one margin the others mean nothing, so the search goes on until no other is crossed."""
-        head, margins = arc.first, arc.problem.margins(arc.second.z)
-        for margin in met:
-            margins[margin] = 0.0
-        if not min(margins) < -_SLACK:
-            return arc, met[-1] if met else None
-        after = np.array(margins)
-        before = np.maximum(head.problem.margins(head.z), 0)
-        margin = int(
-            np.argmin(np.where(after < -_SLACK, np.nan_to_num(before / (before - after), nan=1), 2))
-        )
-        if before[margin] <= _SLACK:
-            if self.step > _CORNER**0.5:
-                raise Rejected("a margin is reached at once")
-            return Arc(head, head, straight=True), margin
-
-        def remaining(u: float) -> float:
-            point = arc.sample(u)
-            return min(1.0, point.problem.margins(point.z)[margin])
-
-        u = find_root(remaining, 0, 1, min(1.0, before[margin]), after[margin], 1e-12).place
-        return self._within_margins(Arc(head, arc.sample(u)), [*met, margin])
-
     def _cross(self, margin: int) -> BranchEnd | None:
         head = self.head
         following = head.problem.beyond(head, margin)
         if isinstance(following, str):
             return self.stopped("negative", following)
-        if _first_bound(head, following.z, 1e-300)[0]:
+        if first_bound(head, following.z, 1e-300)[0]:
             return self.stopped("bound", "the end of the range")
         following.position = head.position + _SHORTEST
         if (
@@ -327,19 +278,3 @@ class _Tracer:
                 point.event = None
                 return self.stopped("closed", "it closes on itself")
         return None
-
-
-def _first_bound(
-    point: Point, target: Array, slack: float = 0.0
-) -> tuple[tuple[int, float] | None, float]:
-    """The first bound on the way to `target`, as an index in z and a value, and the share of the way."""
-    first, least = None, np.inf
-    for _, index, lo, hi in point.problem.bounds:
-        end, extra = target.item(index), slack * (hi - lo)
-        value = lo if end < lo - extra else hi if end > hi + extra else None
-        if (
-            value is not None
-            and (share := (value - point.z[index]) / (end - point.z[index])) < least
-        ):
-            first, least = (index, value), share
-    return first, least

@@ -1,0 +1,82 @@
+"""Where a step meets a bound of the range, or a margin of its problem's layout."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..inputs import Array
+from ..roots import find_root
+from .corrector import CLOSE, Arc
+from .problem import Point, Rejected
+
+_SLACK = 1e-11
+
+
+def first_bound(
+    point: Point, target: Array, slack: float = 0.0
+) -> tuple[tuple[int, float] | None, float]:
+    """The first bound on the way to `target`, as an index in z and a value, and the share of the way."""
+    first, least = None, np.inf
+    for _, index, lo, hi in point.problem.bounds:
+        end, extra = target.item(index), slack * (hi - lo)
+        value = lo if end < lo - extra else hi if end > hi + extra else None
+        if (
+            value is not None
+            and (share := (value - point.z[index]) / (end - point.z[index])) < least
+        ):
+            first, least = (index, value), share
+    return first, least
+
+
+def extrapolated(arc: Arc | None, step: float, index: int, value: float) -> Point | None:
+    """The point on a bound that is close ahead. Two branches may cross right there, and
+    Newton's method would then give half the digits, or the wrong branch."""
+    if arc is None or step > CLOSE or not step / 4 < arc.length < 10 * CLOSE:
+        return None
+    u = 1 + step / arc.length
+    u += (value - arc.at(u)[index]) / arc.heading(u)[index]
+    point, misfit = arc.interpolated(u)
+    point.z[index] = value
+    return point if misfit < 0.1 * arc.problem.tolerance else None
+
+
+def shortened(arc: Arc, may_retry: bool) -> tuple[Arc, int | None]:
+    """The arc up to the first bound or margin that it oversteps, and the number of that margin.
+
+    If `may_retry`, a margin right at its start is left to a shorter step.
+    """
+    head = arc.first
+    bound, share = first_bound(head, arc.second.z)
+    if bound is not None and share < 1:
+        index, value = bound
+        if head.z[index] == value:
+            raise Rejected("the branch leaves the range")
+        offsets = head.z[index] - value, arc.second.z[index] - value
+        u = find_root(lambda u: arc.at(u)[index] - value, 0, 1, *offsets, 1e-9).place
+        arc = Arc(head, arc.pinned(u, index, value))
+    return _within_margins(arc, [], may_retry)
+
+
+def _within_margins(arc: Arc, met: list[int], may_retry: bool) -> tuple[Arc, int | None]:
+    """Past one margin the others mean nothing, so the search goes on until no other is crossed."""
+    head, margins = arc.first, arc.problem.margins(arc.second.z)
+    for margin in met:
+        margins[margin] = 0.0
+    if not min(margins) < -_SLACK:
+        return arc, met[-1] if met else None
+    after = np.array(margins)
+    before = np.maximum(head.problem.margins(head.z), 0)
+    margin = int(
+        np.argmin(np.where(after < -_SLACK, np.nan_to_num(before / (before - after), nan=1), 2))
+    )
+    if before[margin] <= _SLACK:
+        if may_retry:
+            raise Rejected("a margin is reached at once")
+        return Arc(head, head, straight=True), margin
+
+    def remaining(u: float) -> float:
+        point = arc.sample(u)
+        return min(1.0, point.problem.margins(point.z)[margin])
+
+    u = find_root(remaining, 0, 1, min(1.0, before[margin]), after[margin], 1e-12).place
+    return _within_margins(Arc(head, arc.sample(u)), [*met, margin], may_retry)
