@@ -47,14 +47,8 @@ def kinds(result):
 
 def iterated_map(jump, states, guess, **params):
     """No flow and one pulse: a map."""
-    return sb.System(
-        lambda t, x, p: jnp.zeros(len(states)),
-        states=tuple(states),
-        params=params,
-        period=1,
-        pulses=[sb.Pulse(jump)],
-        guess=guess,
-    )
+    still = jnp.zeros(len(states))
+    return flow(lambda t, x, p: still, states, 1, pulses=[sb.Pulse(jump)], guess=guess, **params)
 
 
 def logistic_map(r):

@@ -157,3 +157,41 @@ def test_a_pulse_may_take_everything_at_the_bound():
     )
     assert found.at(0.5)[1].x0 == close([1e6 * (0.5 * np.e - 1) / (np.e - 1)])
     assert sb.disease_free_orbit(sb.models.measles_pulse_sir(p=1)).x0 == approx([0, 0], abs=1e-15)
+
+
+def test_a_second_threshold_just_before_the_one_on_the_bound():
+    def rhs(t, x, p):
+        S, I, J = x
+        return [
+            0.1 * (1 - S) - p.b * S * (I + 1.001 * J),
+            (p.b * S - 1) * I,
+            (1.001 * p.b * S - 1) * J,
+        ]
+
+    found = sb.bifurcation_diagram(flow(rhs, "SIJ", infected=["I", "J"], b=0.5), "b", (0, 1))
+    assert values(found, "BP") == close([1 / 1.001, 1])
+    assert [orbit.x0[0] for orbit in found.at(1) if orbit.stable] == close([1 / 1.001])
+
+
+@pytest.mark.parametrize("hi", [1e-3, 0])
+def test_a_pair_that_is_neutral_by_nature_is_no_bifurcation_on_the_bound(hi):
+    system = flow(lambda t, x, p: [x[1], -p.a * x[0] - x[0] ** 3], "xv", guess=[0, 0], a=-1)
+    (point,) = sb.bifurcation_diagram(system, "a", (-1, hi)).points
+    assert (point.kind, point.multiplicity, point.value) == ("BP", 1, approx(0, abs=1e-12))
+
+
+def test_a_loose_tolerance_keeps_the_crossing_on_the_bound():
+    system = about_a_moving_orbit(lambda y, m: y * (0.1 * m - y), 2 * np.pi).with_params(a=0.5)
+    found = sb.bifurcation_diagram(system, "a", (0, 1), settings=sb.Settings(tolerance=1e-6))
+    assert values(found, "BP") == close([1], 1e-6) and len(found.branches) == 2
+
+
+def test_an_invadable_bound_need_have_no_endemic_orbit():
+    def rhs(t, x, p):
+        S, I = x
+        return [S * (1 - S) * (S - 0.2) - 0.3 * S * I, (0.3 * S - p.m) * I]
+
+    system = flow(rhs, "SI", infected="I", positive="S", guess=[1, 0], m=0.5)
+    found = sb.bifurcation_diagram(system, "m", (0.01, 1))
+    assert values(found, "BP") == close([0.06, 0.3]) and found.complete
+    assert any("m = 0.01" in note for note in found.notes)

@@ -200,3 +200,30 @@ def test_a_torus_curve_reaches_the_fold_curve_of_a_forced_oscillator():
     assert [*after[:2], np.trace(monodromy), np.linalg.det(monodromy)] == close(
         [*end.x0, 2, 1], 1e-7
     )
+
+
+def test_a_change_of_criticality_just_before_a_curve_joins_its_parent():
+    def jump(t, x, p):
+        u = x[0] - 10
+        return [10 - u * (1 + p.a - u**2), x[1] * jnp.exp(p.b - u**2 + (u**2 - 0.003) * x[1])]
+
+    system = iterated_map(jump, "xI", [10.447, 0], infected="I", a=0.2, b=0.25)
+    (threshold,) = sb.continue_branch(
+        sb.find_orbit(system, [10.447, 0], periods=2), "a", (0.05, 0.3)
+    ).points
+    (point,) = sb.continue_curve(threshold, "b", (-0.4, 0.4), bounds=(-0.4, 0.4)).points
+    assert point.kind == "CC" and [point.value, point.second_value] == close([0.003] * 2, 1e-6)
+
+
+def test_with_a_delay_equal_states_halfway_do_not_end_a_curve():
+    def rhs(t, x, p, past):
+        births = p.r * (1 + 0.3 * jnp.cos(2 * jnp.pi * (t - p.phase))) * past[0][0]
+        return [births * jnp.exp(-past[0][0]) - 5 * x[0], (p.k * x[0] - 1 - x[1]) * x[1]]
+
+    system = flow(rhs, "xI", 1, delays=[0.82], infected="I", guess=[2, 0], r=45, phase=0, k=0.1)
+    doubling = sb.continue_branch(sb.disease_free_orbit(system), "r", (30, 46)).points[0]
+    (doubled,) = sb.switch_branch(doubling).at(45)
+    curve = sb.continue_curve(
+        sb.continue_branch(doubled, "k", (0.1, 1)).points[0], "phase", (0, 0.6)
+    )
+    assert curve.second_values[-1] == 0.6 and curve.values[-1] == close(1 / doubled.mean("x"))

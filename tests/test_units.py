@@ -1,4 +1,4 @@
-"""States of very different sizes, which must not change a result."""
+"""States and rates of very different sizes, which must not change a result."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -139,3 +139,11 @@ def test_a_small_state_sinks_into_the_rounding_of_large_ones(size):
     orbit = sb.find_orbit(flow(rhs, "aby", 1, k=0), [1, 3, size])
     last = sb.continue_branch(orbit, "k", (0, 100)).orbits[-1]
     assert last.params["k"] == 100 and last.x0[0] == close(1 + 1 / (1 + 4 * np.pi**2))
+
+
+def test_an_epidemic_that_changes_by_a_millionth_in_a_period():
+    def rhs(t, x, p):
+        return [1e-6 * (1 - x[0] - p.b * x[0] * x[1]), 1e-6 * (p.b * x[0] - 1) * x[1]]
+
+    found = sb.bifurcation_diagram(flow(rhs, "SI", 1, infected="I", b=1.5), "b", (1.5, 3))
+    assert [orbit.x0 for orbit in found.at(2.5) if orbit.stable] == [close([0.4, 0.6])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,16 @@ class _Builder:
             if value != start and not self._has_endemic(value) and not told:
                 system = search.system.with_params(**{diagram.parameter: value})
                 there = Search(system, search.settings, search.default, [self.span])
-                self._start(_NO_ENDEMIC, lambda there=there: there.endemic(thorough=False))
+                self._start(_NO_ENDEMIC, partial(self._endemic_at_a_bound, there))
+
+    def _endemic_at_a_bound(self, search: Search) -> list[Solution]:
+        """There need be none, as when the infection drives its hosts extinct."""
+        try:
+            return search.endemic(thorough=False)
+        except ConvergenceError as error:
+            name = self.diagram.parameter
+            self.diagram.notes.append(f"At {name} = {search.system.params[name]:.10g} {error}.")
+            return []
 
     def _has_endemic(self, value: float | None = None) -> bool:
         """Whether there is an endemic branch of one period, and one that passes `value` if given."""

@@ -3,12 +3,10 @@ explained by a located point, and a test function that dips towards zero is sear
 
 from __future__ import annotations
 
-from itertools import chain
-
 import numpy as np
 
 from ..inputs import Array
-from ..shooting.floquet import NEUTRAL, growth
+from ..shooting.floquet import growth
 from .arclength import Leg
 from .corrector import CLOSE, Arc
 from .crossings import falls_steeply, may_have_jumped
@@ -23,6 +21,7 @@ from .indicators import (
     kind_of,
 )
 from .location import locate, locate_singular
+from .on_bound import event_on_bound
 from .problem import Event, Point, Rejected
 from .threshold import doubling_between, halved_period, land
 
@@ -64,9 +63,9 @@ class BifurcationWatcher:
         last = on_bound and arc.length < 1.1 * CLOSE
         if arc.length > _FINEST and self._may_have_jumped(arc, eventful, last):
             raise Rejected("the step may pass from one branch to another")
-        arc.second.event = _event_on_bound(arc) if on_bound else None
-        if arc.second.event and eventful and not last:
-            raise Rejected("another bifurcation may lie before the one on the bound")
+        arc.second.event = event_on_bound(arc) if on_bound else None
+        if arc.second.event and _turns(arc) and not last:
+            raise Rejected("a fold may lie before the bifurcation on the bound")
         found = _explain(arc, 0) if eventful and not arc.second.event else []
         arc.problem.remember(arc.second.z, arc.second.position)
         return found
@@ -239,24 +238,3 @@ def _merged(points: list[Point]) -> list[Point]:
         else:
             merged.append(point)
     return merged
-
-
-def _event_on_bound(arc: Arc) -> Event | None:
-    """The bifurcation at the arc's end, if there is one. It need not change any count in the range."""
-    end, (_, _, lo, hi) = arc.second, arc.problem.bounds[0]
-    width, slack = abs(end.value - arc.first.value), 1e-9 * max(abs(end.value), 1e-2 * (hi - lo))
-    before = sorted(abs(each.real) for each in chain(*arc.first.observed.blocks))
-    after = sorted(chain(*end.observed.blocks), key=lambda each: abs(each.real))
-    critical, precision = [], 0.0
-    for earlier, exponent in zip(before, after):
-        left = abs(exponent.real)
-        if earlier < max(10 * NEUTRAL, 10 * left):
-            continue
-        distance = width * left / earlier
-        if distance <= slack or growth(exponent) <= 0 <= exponent.real:
-            critical.append(exponent)
-            precision = max(precision, distance)
-    if not critical:
-        return None
-    kind = kind_of(critical[0], end.observed.rate is not None)
-    return Event(kind, max(1, len(critical) // (2 if kind in ("NS", "HB") else 1)), precision)

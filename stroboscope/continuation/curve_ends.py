@@ -24,8 +24,8 @@ from .vectors import axis, length
 
 # Marks a point at which the second parameter turns back. It is no bifurcation.
 TURN = "turn"
-# How near a curve must come to a threshold, and to half its period, where it is more singular.
-_TO_THRESHOLD, _TO_HALF_PERIOD = 0.01, 0.05
+# How near a curve must come to a threshold, and to half its period. Folds are most singular there.
+_TO_THRESHOLD, _TO_HALF_PERIOD, _FOLDS_TO_HALF_PERIOD = 0.01, 0.002, 0.05
 
 
 def at_threshold(point: Point, predicted: Array) -> Point:
@@ -59,7 +59,8 @@ def at_half_period(point: Point, predicted: Array) -> Point:
     A curve of folds ends where that PD changes its criticality.
     """
     problem = point.problem
-    if length(problem.metric(point.z), predicted - point.z) > _TO_HALF_PERIOD:
+    near = _FOLDS_TO_HALF_PERIOD if problem.kind == "LP" else _TO_HALF_PERIOD
+    if length(problem.metric(point.z), predicted - point.z) > near:
         raise Rejected("the orbit nears one of half its period")
 
     def conditions(local: Linearization) -> list[float]:
@@ -70,9 +71,7 @@ def at_half_period(point: Point, predicted: Array) -> Point:
 
     doubled = problem.solution(predicted)
     try:
-        parent = _meeting(
-            point, doubled.shortened(doubled.periods // 2), conditions, _TO_HALF_PERIOD / 5
-        )
+        parent = _meeting(point, doubled.shortened(doubled.periods // 2), conditions, near / 5)
     except ConvergenceError as error:
         raise Rejected(f"beside the orbit of half its period {error}") from None
     end = _as_point(problem, parent.repeated(2))

@@ -28,9 +28,12 @@ def hidden(regular: list[Point], points: list[Point]) -> Iterator[tuple[Point, P
 
 
 def _bears_probes(first: Point, second: Point, points: list[Point]) -> bool:
-    """Beside a BP a probe could land on the other branch."""
+    """Beside a BP of the states that are present, a probe could land on the other branch."""
     between = points[points.index(first) + 1 : points.index(second)]
-    crossed = any(point.event and point.event.kind == "BP" for point in between)
+    crossed = any(
+        point.event and point.event.kind == "BP" and abs(crossing_test(0, 1)(point)) < 1e-3
+        for point in between
+    )
     return second.position - first.position > 1e-8 and not crossed
 
 

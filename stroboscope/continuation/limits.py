@@ -37,7 +37,7 @@ def extrapolated(arc: Arc | None, step: float, index: int, value: float) -> Poin
     u += (value - arc.at(u)[index]) / arc.heading(u)[index]
     point, misfit = arc.interpolated(u)
     point.z[index] = value
-    return point if misfit < 0.1 * arc.problem.tolerance else None
+    return point if misfit < max(0.1 * arc.problem.tolerance, 1e-11) else None
 
 
 def shortened(arc: Arc, may_retry: bool) -> tuple[Arc, int | None]:

@@ -55,6 +55,9 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
     between solutions that close in from both sides.
     """
     problem, yardsticks = arc.problem, arc.problem.yardsticks(arc.first.on(arc.problem).z)
+    # In a slow system even a point between two branches has a small residual.
+    steepness = min(1.0, abs(test(arc.second) - test(arc.first)) / arc.length)
+    allowed = max(10 * min(problem.tolerance, 1e-8) * steepness, 1e-13)
     found = []
     for width, step in ((0.04, 1e-5), (0.06, 1e-9), (0.0, 1e-12)):
         u = _interpolated_zero(arc, test, step)
@@ -63,7 +66,7 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
             arc = _narrowed(arc, test, u, width, refine=len(found) == 2)
     point, misfit = arc.interpolated(u)
     # Interpolation is rough across a kink that slides along the orbit.
-    if misfit > (1e-3 if problem.sliding else 10 * problem.tolerance):
+    if misfit > (1e-3 if problem.sliding else allowed):
         raise Rejected("two branches pass close by each other")
     point.problem = point.problem.rescaled(
         np.maximum(
@@ -72,9 +75,11 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
     )
     point.z = point.problem.cleaned(point.z, 1e-7)
     (rough, wide), (value, narrow) = found[1:]
-    # The second term counts where the arc could not be narrowed: the error of a cubic on a circle.
-    bent = arc.angle**3 * narrow / 50 * arc.metric[-1] ** -0.5
-    return point, abs(value - rough) * min(1.0, narrow / wide) ** 2 + bent
+    # The error of a cubic on a circle counts where the arc could not be narrowed.
+    bent = arc.angle**3 * narrow / 50
+    rounding = 2e-16 / max(abs(test(arc.first)), abs(test(arc.second)))
+    shift = abs(value - rough) * min(1.0, narrow / wide) ** 2
+    return point, shift + (bent + rounding) * arc.metric[-1] ** -0.5
 
 
 def _interpolated_zero(arc: Arc, test: Test, step: float) -> float:
@@ -95,7 +100,7 @@ def _narrowed(arc: Arc, test: Test, u: float, width: float, refine: bool) -> Arc
         )
         if test(first) * test(second) <= 0:
             narrow = Arc(first, second)
-            if narrow.angle > 0.05 + 2 * width * arc.angle * 3:
+            if narrow.angle > 0.01 + 2 * width * arc.angle * 3:
                 raise Rejected("two branches pass close by each other")
             return narrow
         width *= 3

@@ -11,11 +11,13 @@ from ..inputs import Array
 from ..shooting.linearization import Linearization
 from ..shooting.newton import better_mesh, linearize
 
-# Exponents this near the critical one belong to the point.
-_CRITICAL = 1e-5
+# Exponents this near the critical one belong to the point; a multiple one may be more blurred.
+_CRITICAL, _BLURRED = 1e-8, 1e-5
 
 
-def critical_exponent(local: Linearization, kind: str) -> tuple[complex, list[int]]:
+def critical_exponent(
+    local: Linearization, kind: str, multiplicity: int = 1
+) -> tuple[complex, list[int]]:
     """The exponent that makes the point special, and the blocks of the spectrum that have it."""
     spectrum = local.spectrum()
     gaps = []
@@ -27,7 +29,8 @@ def critical_exponent(local: Linearization, kind: str) -> tuple[complex, list[in
             gaps.append(np.abs(exponents.real) + np.abs(angle - np.pi * (kind == "PD")))
     least = [gap.min(initial=np.inf) for gap in gaps]
     nearest = int(np.argmin(least))
-    blocks = [block for block, gap in enumerate(least) if block == nearest or gap < _CRITICAL]
+    reach = max(_CRITICAL, least[nearest], min(_BLURRED, sorted(least)[:multiplicity][-1]))
+    blocks = [block for block, gap in enumerate(least) if gap <= reach]
     if kind in ("NS", "HB"):
         return 1j * spectrum.roots[nearest][gaps[nearest].argmin()].imag, blocks
     return (1j * np.pi if kind == "PD" else 0), blocks

@@ -46,7 +46,7 @@ def departures(solution: Solution, span: Range, event: Event, tangent: Array) ->
     result = Departures()
     with np.errstate(all="ignore"):
         local = linearize(solution, solution.model.unit(span[0]))
-        exponent, blocks = critical_exponent(local, event.kind)
+        exponent, blocks = critical_exponent(local, event.kind, event.multiplicity)
         try:
             if blocks[-1] > 0:
                 _invade(local, span, [block for block in blocks if block], event, result)

@@ -123,6 +123,10 @@ class Solution:
     def half_change(self) -> Array:
         """For an even number of periods: the scaled state halfway through, less that at the start."""
         assert self.mesh is not None
+        if self.model.delays:  # One state does not determine the orbit then.
+            times = self.profile.telling_times(6 * self.periods)
+            values = radau.evaluate(self.nodes, *radau.locate(self.edges, times, times))
+            return np.diff((values / self.scale).reshape(2, -1), axis=0)[0]
         middle = self.mesh.positions.searchsorted(self.mesh.positions[-1] / 2)
         return (self.nodes[middle, 0] - self.nodes[0, 0]) / self.scale
 
