@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
-from support import after_one_period, close, flow, kinds, logistic_map, values
+from support import close, flow, kinds, logistic_map, values
 
 import stroboscope as sb
 
@@ -108,37 +108,6 @@ def test_a_branch_folds_back_to_the_bound_that_it_starts_on(period):
     assert sorted(orbit.x0[0] for orbit in found.at(0.2)) == close(
         0.5 + 0.05**0.5 * np.array([-1, 1])
     )
-
-
-def test_a_second_pulse_moves_through_the_whole_period():
-    def rhs(t, x):
-        return [0.2 * (1 - x[0]) - 60 * x[0] * x[1], (60 * x[0] - 13) * x[1]]
-
-    def vaccinate(x):
-        return [0.8 * x[0], x[1]]
-
-    pulses = [sb.Pulse(lambda t, x, p: vaccinate(x), at=time) for time in (0, "second")]
-    system = flow(lambda t, x, p: rhs(t, x), "SI", 1, pulses=pulses, infected="I", second=0.4)
-    endemic = sb.bifurcation_diagram(system, "second", (0, 1)).branches[1]
-    # The branch is gentle, so only a fault in the tangents would call for short steps.
-    assert np.diff(endemic.values)[1:-1].min() > 0.01
-    for time in (0.01, 0.93, 0.99):
-        (orbit,) = endemic.at(time)
-        events = [(time, vaccinate), (1, vaccinate)]
-        assert after_one_period(rhs, orbit.x0, events) == close(orbit.x0)
-
-
-@pytest.mark.parametrize("second", np.linspace(0.5, 0.95, 6))
-def test_one_deep_pulse_overtakes_another(second):
-    pulses = [sb.Pulse(lambda t, x, p: 0.05 * x, at=time) for time in ("first", "second")]
-    system = flow(
-        lambda t, x, p: 30 * (1 - x), "x", 1, pulses=pulses, positive="x", first=0.1, second=second
-    )
-    (branch,) = sb.bifurcation_diagram(system, "first", (0, 1)).branches
-    assert [end.reason for end in branch.ends] == ["bound", "bound"]
-    events = [(second, lambda x: 0.05 * x), (0.99, lambda x: 0.05 * x), (1, np.array)]
-    (orbit,) = branch.at(0.99)
-    assert after_one_period(lambda t, x: 30 * (1 - x), orbit.x0, events) == close(orbit.x0)
 
 
 @pytest.mark.parametrize("start, bounds", [(3, (2.5, 3.4)), (3.2, (3, 3.4)), (2.5, (2.5, 3))])

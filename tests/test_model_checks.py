@@ -156,3 +156,27 @@ def test_catalogue_takes_other_pulses_and_incidences():
         f=[piece(1.3, 1), piece(0.8, 1)], g=[piece(1.3, 0.1), piece(0.8, 0.1)], contact=10
     )
     assert sb.r0(own) == close(0.88797320272)
+
+
+def test_strains_that_hang_on_undeclared_states_get_advice():
+    def rhs(t, x, p):
+        S, I1, I2, R1, R2, J1, J2 = x
+        one, two = 40 * (I1 + J1), 8 * (I2 + J2)
+        return [
+            0.1 - (one + two + 0.1) * S,
+            one * S - 10.1 * I1,
+            two * S - 10.1 * I2,
+            10 * I1 - (two / 2 + 0.1) * R1,
+            10 * I2 - (one / 2 + 0.1) * R2,
+            one * R2 / 2 - 10.1 * J1,
+            two * R1 / 2 - 10.1 * J2,
+        ]
+
+    states = ["S", "I1", "I2", "R1", "R2", "J1", "J2"]
+    system = sb.System(rhs, states=states, params={}, period=1, infected=["I1", "I2", "J1", "J2"])
+    with pytest.warns(sb.StroboscopeWarning, match="R1, R2. List them in `positive`"):
+        sb.find_orbit(system)
+    declared = sb.System(
+        rhs, states=states, params={}, period=1, infected=system.infected, positive=["R1", "R2"]
+    )
+    assert sb.find_orbit(declared).x0[0] == pytest.approx(10.1 / 40, rel=1e-9)

@@ -102,6 +102,8 @@ class _Builder:
             )
         if infected:
             self._start_endemic()
+            if diagram.problems and (advice := search.advice_on_zeros()):
+                diagram.gaps.append(advice)
         elif not guesses:
             self._start("No orbit was found to start from", lambda: [search.any_orbit()])
         if not diagram.branches:

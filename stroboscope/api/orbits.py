@@ -54,7 +54,8 @@ def _unguided(search: Search, periods: int) -> Solution:
     try:
         endemic = search.endemic()
     except ConvergenceError as error:
-        warn(f"This is the disease-free orbit: {error}. Give a `guess` if there is one.")
+        advice = search.advice_on_zeros() or "Give a `guess` if there is one."
+        warn(f"This is the disease-free orbit: {error}. {advice}")
         endemic = []
     return endemic[0] if endemic else search.disease_free().solution
 

@@ -133,6 +133,21 @@ class Search:
         # On a threshold itself the growth is rounding, and no endemic orbit need exist.
         return any(block[0].real > NEUTRAL for block in local.spectrum().blocks[1:])
 
+    def advice_on_zeros(self) -> str:
+        """What to declare, if undeclared states hide that some strains can exist without others."""
+        local, model = self._disease_free, self.model
+        if isinstance(local, ConvergenceError):
+            return ""
+        absent = ~local.solution.present & ~model.positive
+        classes = self.structure.classes(model.infected | absent)
+        apart = sum(model.infected[states].any() for states in classes)
+        if apart <= len(self.structure.classes(model.infected)):
+            return ""
+        return (
+            "These states are zero without infection, and decide which infected states feed one "
+            f"another: {', '.join(np.array(model.states)[absent][:10])}. List them in `positive`."
+        )
+
     def endemic(self, thorough: bool = True) -> list[Solution]:
         """Endemic orbits of one period, the stable ones first. Raises if one must exist and none is found."""
         found: list[Solution] = []

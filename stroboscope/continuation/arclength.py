@@ -15,7 +15,7 @@ from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
 from .corrector import CLOSE, LOOSE, TIGHT, Arc, Line, correct
-from .limits import extrapolated, first_bound, shortened
+from .limits import extrapolated, first_bound, first_wall, past_a_wall, shortened, wall_normal
 from .problem import Point, Rejected
 from .vectors import axis, length
 
@@ -163,8 +163,16 @@ class _Tracer:
         reach = 1.15 * step
         ahead = predict.ahead(reach)
         bound, share = first_bound(head, ahead)
+        to_bound = reach
+        if bound is not None:
+            index, value = bound
+            offsets = head.z[index] - value, ahead[index] - value
+            to_bound = find_root(
+                lambda s: predict.ahead(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
+            ).place
+        wall = first_wall(head, predict, to_bound)
         vanishing = problem.vanishing(head.z, ahead)
-        if vanishing <= min(1.0, 1.1 * share):
+        if vanishing <= min(1.0, 1.1 * share, wall[0] / reach if wall else 1.0):
             self.step = vanishing * reach
             try:
                 return self._land(predict, vanishing * reach)
@@ -172,29 +180,43 @@ class _Tracer:
                 if vanishing <= share:
                     self.step *= 2  # Once shortened, the next step goes most of the way.
                     raise
-        if bound is None:
-            predicted, heading = predict.ahead(step), predict.heading_ahead(step)
-            # Far from any turn a fixed parameter is as safe, and Newton's method is quicker so.
-            pace = heading.item(-1)
-            straight = abs(pace) * metric.item(-1) ** 0.5 > 0.84 * length(metric, heading)
-            normal = axis(heading, -1, copysign(1, pace)) if straight else metric * heading
-            # A tangent lags behind its point, and the end may be extrapolated from these tangents.
-            strictness = TIGHT / 100 if self.tried_bound and step < 2 * CLOSE else LOOSE
-            point = correct(problem, predicted, heading, normal, strictness)
-            return self._accept(point, predicted, step)
-        index, value = bound
-        self.tried_bound = True
-        offsets = head.z[index] - value, ahead[index] - value
-        self.step = step = find_root(
-            lambda s: predict.ahead(s)[index] - value, 0, reach, *offsets, 1e-6 * reach
-        ).place
+        if wall is not None:
+            return self._step_to_wall(predict, *wall)
+        if bound is not None:
+            return self._step_to_bound(predict, to_bound, *bound)
+        predicted, heading = predict.ahead(step), predict.heading_ahead(step)
+        # Far from any turn a fixed parameter is as safe, and Newton's method is quicker so.
+        pace = heading.item(-1)
+        straight = abs(pace) * metric.item(-1) ** 0.5 > 0.84 * length(metric, heading)
+        normal = axis(heading, -1, copysign(1, pace)) if straight else metric * heading
+        # A tangent lags behind its point, and the end may be extrapolated from these tangents.
+        strictness = TIGHT / 100 if self.tried_bound and step < 2 * CLOSE else LOOSE
+        point = correct(problem, predicted, heading, normal, strictness)
+        return self._accept(point, predicted, step)
+
+    def _step_to_bound(
+        self, predict: Arc | Line, step: float, index: int, value: float
+    ) -> BranchEnd | None:
+        self.step, self.tried_bound = step, True
         predicted, heading = predict.ahead(step), predict.heading_ahead(step)
         predicted[index] = value
-        normal = axis(heading, index, -np.sign(offsets[0]) or np.sign(offsets[1]))
+        outwards = np.sign(value - self.head.z[index]) or np.sign(heading[index])
         point = extrapolated(self.last_arc, step, index, value) or correct(
-            problem, predicted, heading, normal, TIGHT
+            self.head.problem, predicted, heading, axis(heading, index, outwards), TIGHT
         )
         return self._accept(point, predicted, step)
+
+    def _step_to_wall(self, predict: Arc | Line, step: float, wall: int) -> BranchEnd | None:
+        """The equations have a corner there, so the next advance crosses it in another layout."""
+        problem = self.head.problem
+        if not step:
+            return self._cross(wall - len(problem.walls(self.head.z)))
+        self.step, predicted = step, predict.ahead(step)
+        normal = wall_normal(problem, predicted, wall)
+        point = correct(problem, predicted, predict.heading_ahead(step), normal, TIGHT)
+        end = self._accept(point, predicted, step)
+        self.step = max(self.step, _FIRST_STEP)
+        return end
 
     def _accept(self, point: Point, predicted: Array, step: float) -> BranchEnd | None:
         head = self.head
@@ -236,13 +258,12 @@ class _Tracer:
         following = head.problem.beyond(head, margin)
         if isinstance(following, str):
             return self.stopped("negative", following)
-        if first_bound(head, following.z, 1e-300)[0]:
+        if bound := first_bound(head, following.z, 1e-300)[0]:
+            head.z = head.z.copy()
+            head.z[bound[0]] = bound[1]  # They differ by rounding.
             return self.stopped("bound", "the end of the range")
         following.position = head.position + _SHORTEST
-        if (
-            self.watcher.strain(head, following) > 1e-3
-            and following.observed.unstable != head.observed.unstable
-        ):
+        if following.observed.unstable != head.observed.unstable:
             self.leg.unresolved.append(
                 (min(head.value, following.value), max(head.value, following.value))
             )
@@ -257,6 +278,8 @@ class _Tracer:
             step *= min(2.0, head.problem.vanishing(head.z, predicted))
             predicted = predict.ahead(step)
         point = self.watcher.landing(head, predicted)
+        if past_a_wall(point):
+            raise Rejected("two events change order before the branch ends")
         if point is not head:
             point.position = head.position + step
             self.leg.points.append(point)

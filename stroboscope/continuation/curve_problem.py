@@ -158,7 +158,9 @@ class CurveLocal:
         _, index, lo, hi = max(
             self.problem.bounds, key=lambda b: abs(vector[b.index_in_z]) / (b.hi - b.lo)
         )
-        if not lo <= self.z[index] + step * vector[index] <= hi:
+        ahead, behind = self.z + step * vector, self.z - step * vector
+        room = [min(self.problem.walls(z), default=0.0) for z in (ahead, behind)]
+        if not lo <= ahead[index] <= hi or room[0] < min(0.0, room[1]) - 1e-13:
             step = -step
         nearby = linearize(self.problem.solution(self.z + step * vector), self._first)
         return (self.problem.conditions(nearby) - self._conditions) / step

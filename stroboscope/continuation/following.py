@@ -18,6 +18,7 @@ from .arclength import Leg, Watcher, trace
 from .bifurcations import BifurcationWatcher
 from .corrector import CLOSE, TIGHT, correct
 from .indicators import joined
+from .limits import past_a_wall
 from .modes import moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Point, Rejected
@@ -50,7 +51,7 @@ def regular_start(solution: Solution, span: Range) -> Point:
             except Rejected as failure:
                 why = failure
                 continue
-            if span[1] <= neighbour.value <= span[2]:
+            if span[1] <= neighbour.value <= span[2] and not past_a_wall(neighbour):
                 return replace(
                     neighbour, tangent=neighbour.tangent * (np.sign(neighbour.tangent[-1]) or 1)
                 )

@@ -111,7 +111,7 @@ def _from_threshold(local: Linearization, block: int) -> list[Linearization]:
     )
     rough = replace(critical, settings=settings)
     found = []
-    leaving = departures(rough, (REMOVAL, lo, hi), Event("BP"), np.zeros(0))
+    leaving = departures(rough, (REMOVAL, lo, hi), Event("BP"), None)
     stops = leaving.gaps + leaving.notes
     for (start,) in leaving.starts:
         leg = trace(start, _FoldWatcher(), settings, lambda: None)

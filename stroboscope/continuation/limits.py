@@ -6,8 +6,8 @@ import numpy as np
 
 from ..inputs import Array
 from ..roots import find_root
-from .corrector import CLOSE, Arc
-from .problem import Point, Rejected
+from .corrector import CLOSE, Arc, Line
+from .problem import Point, Problem, Rejected
 
 _SLACK = 1e-11
 
@@ -26,6 +26,45 @@ def first_bound(
         ):
             first, least = (index, value), share
     return first, least
+
+
+def first_wall(head: Point, predict: Arc | Line, reach: float) -> tuple[float, int] | None:
+    """The distance to just before the first wall within `reach`, and the number of that wall."""
+    walls, first = head.problem.walls, None
+    before = walls(head.z)
+    for _ in before:
+        after = walls(predict.ahead(reach))
+        closing = [k for k, left in enumerate(after) if left < min(_SLACK / 4, before[k] - 1e-13)]
+        if not closing:
+            break
+        wall = min(closing, key=lambda k: before[k] / (before[k] - after[k]))
+
+        def left(distance: float, wall: int = wall) -> float:
+            return walls(predict.ahead(distance))[wall] - _SLACK / 2
+
+        # One that stands right at the head may open before it closes.
+        start = 0.0 if before[wall] > _SLACK else 1e-3 * reach
+        if left(start) <= 0:
+            return 0.0, wall
+        reach = find_root(left, start, reach, left(start), left(reach), 1e-13).place
+        first = reach, wall
+    return first
+
+
+def past_a_wall(point: Point) -> bool:
+    """Whether the point has left its layout, so that it solves other equations than the model's."""
+    return min(point.problem.walls(point.z), default=0.0) < -_SLACK
+
+
+def wall_normal(problem: Problem, z: Array, wall: int) -> Array:
+    """The normal that keeps the distance from a wall, and points towards it."""
+    normal, left = np.zeros(len(z)), problem.walls(z)[wall]
+    for _, index, lo, hi in problem.bounds:
+        moved, shift = z.copy(), 1e-7 * (hi - lo) * (1 if z[index] < (lo + hi) / 2 else -1)
+        moved[index] += shift
+        change = left - problem.walls(moved)[wall]
+        normal[index] = change / shift if abs(change) > 1e-14 else 0.0
+    return normal / (np.abs(normal).max() or 1.0)
 
 
 def extrapolated(arc: Arc | None, step: float, index: int, value: float) -> Point | None:

@@ -17,6 +17,7 @@ from ..shooting.quick import QuickLinearization, QuickNewton
 from ..shooting.solution import Solution
 from .coordinates import Coordinates
 from .corrector import TIGHT, correct
+from .limits import wall_normal
 from .problem import Point, Rejected
 from .vectors import axis
 
@@ -158,37 +159,45 @@ class OrbitProblem(Coordinates):
         return finer
 
     def margins(self, z: Array) -> list[float]:
-        """The least value of each positive state, then the length of each piece of the schedule."""
+        """The least value of each positive state, then the walls."""
         lowest = self.solution(z).lowest() if self._may_turn_negative else [np.inf] * len(self.peak)
+        return lowest + self.walls(z)
+
+    def walls(self, z: Array) -> list[float]:
+        """The length of each piece of the schedule, as a share of the period."""
         if self._one_piece:
-            return lowest
-        solution = self.solution(z)
-        assert solution.mesh is not None
-        times = solution.mesh.skeleton.schedule.edges @ solution.base
-        return lowest + ((times[1:] - times[:-1]) / solution.base[PERIOD]).tolist()
+            return []
+        assert self.template.mesh is not None
+        base = self.template.model.times(self.theta(z))[0]
+        times = self.template.mesh.skeleton.schedule.edges.dot(base)
+        return ((times[1:] - times[:-1]) / base[PERIOD]).tolist()
 
     def beyond(self, point: Point, margin: int) -> Point | str:
         """Where two events change places the schedule is made anew, and the orbit solved again."""
         model = self.template.model
-        if margin < model.size:
+        if 0 <= margin < model.size:
             return f"{model.states[margin]} would turn negative"
-        count = len(self.bounds)
-        pace = np.abs(point.tangent[-count:]) / self.spans(point.z)
-        index = int(pace.argmax()) - count
+        # Past the corner only the parameter that moves the events is sure to keep its direction.
+        count, wall = len(self.bounds), margin if margin < 0 else margin - model.size
+        index = int((wall_normal(self, point.z, wall) * point.tangent)[-count:].argmax()) - count
+        pace = abs(point.tangent[index]) / self.spans(point.z)[index]
         for share in (1e-10, 1e-8, 1e-6, 1e-4):
             z = point.z.copy()
-            z[-count:] += point.tangent[-count:] * share / pace.max()
+            z[-count:] += point.tangent[-count:] * share / pace
             solution = self.solution(z)
-            reordered = solution.refitted()
-            if reordered is not solution:
-                try:
-                    solved = solve(reordered).solution
-                    return self.like(solved).point(solved, np.sign(point.tangent[index]), index)
-                except (Rejected, ConvergenceError) as why:
-                    raise ConvergenceError(
-                        f"two events change order, and past that {why}"
-                    ) from None
+            if (reordered := solution.refitted()) is not solution:
+                return self._resumed(reordered, np.sign(point.tangent[index]), index)
         raise ConvergenceError("two pulses meet, and their order past this point is unclear")
+
+    def _resumed(self, solution: Solution, heading: float, index: int) -> Point:
+        """Where the pulses do not commute the orbit jumps, and Newton's steps need damping."""
+        with suppress(Rejected):
+            return self.like(solution).point(solution, heading, index)
+        try:
+            solved = solve(solution).solution
+            return self.like(solved).point(solved, heading, index)
+        except (Rejected, ConvergenceError) as why:
+            raise ConvergenceError(f"two events change order, and past that {why}") from None
 
     def vanishing(self, z: Array, predicted: Array) -> float:
         fall = 0.0

@@ -79,7 +79,10 @@ class Problem(Protocol):
         """A direction at `z` of the problem `other` in this layout."""
 
     def margins(self, z: Array) -> list[float]:
-        """Numbers that must not turn negative in this layout."""
+        """Numbers that must not turn negative in this layout. The last ones are the `walls`."""
+
+    def walls(self, z: Array) -> list[float]:
+        """The margins that depend on the parameters alone, and so can be foreseen."""
 
     def beyond(self, point: Point, margin: int) -> Point | str:
         """The next point past a margin that has reached zero, or why there is none."""

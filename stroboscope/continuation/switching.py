@@ -14,6 +14,7 @@ from ..shooting.probes import Range
 from ..shooting.solution import Solution
 from .corrector import TIGHT, correct
 from .indicators import adjacent, clearance, joined, movement
+from .limits import past_a_wall
 from .modes import awakened, critical_exponent, invading_mode, moving_null_field, null_fields
 from .orbit_problem import OrbitProblem
 from .problem import Event, Point, Rejected
@@ -41,8 +42,9 @@ class Departures:
     gaps: list[str] = field(default_factory=list)
 
 
-def departures(solution: Solution, span: Range, event: Event, tangent: Array) -> Departures:
-    """The branches born at a BP or a PD. `tangent` is that of the branch that it was found on."""
+def departures(solution: Solution, span: Range, event: Event, tangent: Array | None) -> Departures:
+    """The branches born at a BP or a PD. `tangent` is that of the branch that it was found on;
+    without one, only invasions are followed."""
     result = Departures()
     with np.errstate(all="ignore"):
         local = linearize(solution, solution.model.unit(span[0]))
@@ -50,7 +52,9 @@ def departures(solution: Solution, span: Range, event: Event, tangent: Array) ->
         try:
             if blocks[-1] > 0:
                 _invade(local, span, [block for block in blocks if block], event, result)
-            if blocks[0] == 0:
+            if blocks == [0] and tangent is None:
+                result.gaps.append("no class of zero states has a multiplier 1 there")
+            elif blocks[0] == 0 and tangent is not None:
                 multiplicity = max(1, event.multiplicity - len(blocks) + 1)
                 _cross(
                     local,
@@ -206,13 +210,14 @@ def _leave(ray: _Ray, exponents: Array, event: Event) -> list[Point]:
             continue
         strain = movement(exponents, joined(point.observed))
         moved, flat = max(shift, change / 2, strain / 2), shift < 1e-10 and strain < 1e-4
-        inside = lo <= point.value <= hi
+        inside = lo <= point.value <= hi and not past_a_wall(point)
         onward = (point.value - origin[-1]) * point.tangent[-1] > 0 or flat
         if flat and not too_far:
-            if distance > 1e20 or moved > 1e3:
+            growth = joined(point.observed).real.max() - exponents.real.max()
+            if distance > 1e20 or moved > 1e3 or growth > 1e6:
                 raise _Vertical
             distance, grown = distance * 100, True
-        elif on_bound and not inside and moved < _FURTHEST:
+        elif on_bound and not lo <= point.value <= hi and moved < _FURTHEST:
             return []
         elif room < 0.1 and not too_far and (moved > _NEAREST or strain > 0.01 * room):
             # Two multipliers this close may have changed places, which would look like no change.

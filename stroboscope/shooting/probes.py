@@ -98,5 +98,8 @@ def _placed(model: Model, theta: Array, seed: int) -> list[tuple[Any, ...]]:
     stretches = [(0.0, period, kinds[k % len(kinds)]) for k in range(len(_MAGNITUDES))]
     if len(jumps) > 1:
         sample = _scatter((len(jumps),), seed).argsort()[: max(4, 4000 // model.size**2)].tolist()
-        stretches += [(edges[k], edges[k + 1] - edges[k], k) for k in sorted({*kinds, *sample})]
+        for k in sorted({*kinds, *sample}):
+            # In a piece of no length, rounding would decide on which side of a switch a probe lies.
+            length = edges[k + 1] - edges[k]
+            stretches.append((edges[k], length, k) if length > 1e-9 * period else (0.0, period, k))
     return [((start, length, told[k]), jumps[k], period, theta) for start, length, k in stretches]
