@@ -65,13 +65,13 @@ def measure(what: str, count: int) -> None:
     ](count)
     orbit = sb.find_orbit(system)
     times = []
-    while sum(times) < 5 and len(times) < 5:
+    while sum(times) < 5 and len(times) < 20:
         start = time.perf_counter()
         branch = sb.continue_branch(orbit, parameter, bounds)
         times.append(time.perf_counter() - start)
     assert branch.complete and [point.kind for point in branch.points] == ["BP"]
     print(
-        f"{count:4} {what}: {min(times):7.2f} s, {len(branch.orbits)} orbits, peak {peak_megabytes():5.0f} MB"
+        f"{count:4} {what}: {min(times):7.3f} s, {len(branch.orbits)} orbits, peak {peak_megabytes():5.0f} MB"
     )
 
 
