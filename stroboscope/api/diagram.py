@@ -129,7 +129,15 @@ class _Builder:
         """
         search, diagram = self.search, self.diagram
         start = search.system.params[diagram.parameter]
-        if not self._has_endemic(start) and (search.invadable() or not self._has_endemic()):
+        # On a threshold the search would find an orbit too faint to follow.
+        clear = all(
+            p.kind != "BP" or abs(p.value - start) > 1e-8 * abs(start) for p in diagram.points
+        )
+        if (
+            clear
+            and not self._has_endemic(start)
+            and (search.invadable() or not self._has_endemic())
+        ):
             self._start(_NO_ENDEMIC, lambda: search.endemic(thorough=not diagram.points))
         for value in self._unstable_ends():
             # A remark on a threshold tells the reader already why its branch is not there.
