@@ -164,3 +164,8 @@ def test_an_invadable_bound_need_have_no_endemic_orbit():
     found = sb.bifurcation_diagram(system, "m", (0.01, 1))
     assert values(found, "BP") == close([0.06, 0.3]) and found.complete
     assert any("m = 0.01" in note for note in found.notes)
+
+
+def test_a_loose_tolerance_does_not_pull_a_point_onto_the_bound():
+    loose = sb.Settings(tolerance=1e-4)
+    assert not sb.bifurcation_diagram(logistic_map(2.5), "r", (2, 2.9999), settings=loose).points

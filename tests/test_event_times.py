@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import after_one_period, close, flow, values
+from support import after_one_period, close, flow, namespace, values
 
 import stroboscope as sb
 
@@ -139,3 +139,55 @@ def test_one_deep_pulse_overtakes_another(second):
     events = [(second, lambda x: 0.05 * x), (0.99, lambda x: 0.05 * x), (1, np.array)]
     (orbit,) = branch.at(0.99)
     assert after_one_period(lambda t, x: 30 * (1 - x), orbit.x0, events) == close(orbit.x0)
+
+
+def two_campaigns(time, period=1, **params):
+    """Two pulses that commute, at 0 and at `time`."""
+    pulses = [sb.Pulse(lambda t, x, p: [0.7 * x[0], x[1]], at=each) for each in (time, 0)]
+
+    def rhs(t, x, p):
+        return [1 - x[0] - p.b * x[0] * x[1], (p.b * x[0] - 2) * x[1]]
+
+    return flow(rhs, "SI", period, pulses=pulses, infected="I", **params)
+
+
+def mean_susceptible(time, period):
+    first, second = np.exp(-(time % period)), np.exp(time % period - period)
+    start = 0.7 * (1 - second + 0.7 * second * (1 - first)) / (1 - 0.49 * first * second)
+    middle = 0.7 * (1 - first + first * start)
+    return 1 + ((start - 1) * (1 - first) + (middle - 1) * (1 - second)) / period
+
+
+@pytest.mark.parametrize("b", [3, 4])
+def test_a_curve_goes_on_where_both_its_parameters_bring_two_pulses_together(b):
+    point = sb.bifurcation_diagram(two_campaigns("a", "T", b=b, a=0.3, T=1.5), "T", (0.4, 4))["BP1"]
+    curve = sb.continue_curve(point, "a", (0, 5))
+    assert curve.second_values[[0, -1]].tolist() == [0, 5]
+    assert b * mean_susceptible(curve.second_values, curve.values) == close(2)
+
+
+@pytest.mark.parametrize(
+    "time, start, bounds",
+    [
+        (lambda p: p.a**2, 0.5, (0, 0.9)),
+        (lambda p: 0.3 * p.a**4, 0, (-1, 1)),
+        (lambda p: jnp.exp(-p.a), 1, (0.5, 40)),
+        (lambda p: jnp.minimum(p.a, 0), 0.3, (-0.5, 0.5)),
+        (lambda p: p.a, 2020.3, (2020, 2021)),
+    ],
+)
+def test_pulses_that_touch_or_stay_together(time, start, bounds):
+    free, endemic = sb.bifurcation_diagram(two_campaigns(time, b=8, a=start), "a", bounds).branches
+    assert endemic.values[[0, -1]].tolist() == list(bounds)
+    times = np.array([time(namespace(a=a)) for a in free.values])
+    assert [orbit.mean("S") for orbit in free.orbits] == close(mean_susceptible(times, 1))
+
+
+@pytest.mark.parametrize("bounds", [(1, 1.1), (0.8, 1)])
+def test_a_period_doubling_on_a_bound_at_which_a_pulse_wraps(bounds):
+    pulses = [
+        sb.Pulse(lambda t, x, p: 3 * p.T * x * (1 - x), at=0.2),
+        sb.Pulse(lambda t, x, p: x, at=1),
+    ]
+    system = flow(lambda t, x, p: 0 * x, "x", "T", pulses=pulses, guess=[0.6], T=sum(bounds) / 2)
+    assert values(sb.bifurcation_diagram(system, "T", bounds), "PD") == close([1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import close, iterated_map, kicked_cycle, values
+from support import close, flow, iterated_map, kicked_cycle, values
 
 import stroboscope as sb
 
@@ -67,3 +67,13 @@ def test_a_doubled_branch_is_stable_just_before_it_rejoins_its_parent():
     assert [
         p.value for p in found.points if p.orbit.periods == 4 and 6.38 < p.value < 6.39
     ] == close([6.3864924811893])
+
+
+@pytest.mark.parametrize("gap", [3e-9, 6e-9])
+def test_two_thresholds_that_agree_to_eight_digits_keep_all_their_branches(gap):
+    def rhs(t, x, p):
+        return (p.b * np.array([1, 1 + gap]) - 2 - x) * x
+
+    found = sb.bifurcation_diagram(flow(rhs, "IJ", 1, infected=["I", "J"], b=1.5), "b", (1, 3))
+    states = sorted(orbit.x0.round(6).tolist() for orbit in found.at(3))
+    assert states == [[0, 0], [0, 1], [1, 0], [1, 1]]

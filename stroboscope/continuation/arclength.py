@@ -15,7 +15,15 @@ from ..results import BranchEnd
 from ..roots import find_root
 from ..settings import Settings
 from .corrector import CLOSE, LOOSE, TIGHT, Arc, Line, correct
-from .limits import extrapolated, first_bound, first_wall, past_a_wall, shortened, wall_normal
+from .limits import (
+    extrapolated,
+    first_bound,
+    first_wall,
+    on_a_wall,
+    past_a_wall,
+    shortened,
+    wall_normal,
+)
 from .problem import Point, Rejected
 from .vectors import axis, length
 
@@ -204,6 +212,8 @@ class _Tracer:
         point = extrapolated(self.last_arc, step, index, value) or correct(
             self.head.problem, predicted, heading, axis(heading, index, outwards), TIGHT
         )
+        if on_a_wall(point, self.head):  # The solved tangent may be that of the far side.
+            point.tangent = point.problem.imported_direction(self.head.problem, predicted, heading)
         return self._accept(point, predicted, step)
 
     def _step_to_wall(self, predict: Arc | Line, step: float, wall: int) -> BranchEnd | None:
@@ -258,9 +268,7 @@ class _Tracer:
         following = head.problem.beyond(head, margin)
         if isinstance(following, str):
             return self.stopped("negative", following)
-        if bound := first_bound(head, following.z, 1e-300)[0]:
-            head.z = head.z.copy()
-            head.z[bound[0]] = bound[1]  # They differ by rounding.
+        if first_bound(head, following.z, 1e-300)[0]:
             return self.stopped("bound", "the end of the range")
         following.position = head.position + _SHORTEST
         if following.observed.unstable != head.observed.unstable:

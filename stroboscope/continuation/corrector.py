@@ -16,6 +16,8 @@ _MOST_REFITS = 25
 # The last Newton step of a point that is reported as exact, and of any other, over the tolerance.
 # The step is still applied, so only the multipliers lag behind by that much.
 TIGHT, LOOSE = 0.1, 100.0
+# Whatever the tolerance, rougher tangents would hide a jump between branches.
+_ROUGHEST = 1e-6
 # Over this length an arc is the branch itself, to the last digits.
 CLOSE = 2e-3
 
@@ -24,7 +26,8 @@ def newton(
     problem: Problem, z: Array, normal: Array, strictness: float
 ) -> tuple[Array, Array | None, Local]:
     """The solution, its tangent (`None` at an exactly singular one) and its linearisation."""
-    found = problem.shortcut(z, normal, strictness * problem.tolerance)
+    enough = min(strictness * problem.tolerance, _ROUGHEST)
+    found = problem.shortcut(z, normal, enough)
     if found is not None:
         return found
     last = np.inf
@@ -45,9 +48,7 @@ def newton(
         # An unknown that the prediction left out may move the others only in the second step.
         stalled = size > (last / 2 if iteration > 2 else last if iteration == 2 else max(last, 0.1))
         # Next to a singular point rounding sets a floor under the steps.
-        if size <= strictness * problem.tolerance or (
-            stalled and last < 1e-6 and local.misfit < 1e-12
-        ):
+        if size <= enough or (stalled and last < 1e-6 and local.misfit < 1e-12):
             return (z if stalled else problem.normalized(z + step)), tangent, local
         if stalled:
             break

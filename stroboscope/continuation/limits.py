@@ -34,21 +34,28 @@ def first_wall(head: Point, predict: Arc | Line, reach: float) -> tuple[float, i
     before = walls(head.z)
     for _ in before:
         after = walls(predict.ahead(reach))
-        closing = [k for k, left in enumerate(after) if left < min(_SLACK / 4, before[k] - 1e-13)]
-        if not closing:
+        crossed = [k for k, left in enumerate(after) if left < -_SLACK]
+        if not crossed:
             break
-        wall = min(closing, key=lambda k: before[k] / (before[k] - after[k]))
+        wall = min(crossed, key=lambda k: before[k] / (before[k] - after[k] or 1.0))
+        # Events that coincide at the head may stay together for a while, or part the right way first.
+        aim = _SLACK / 2 if before[wall] > _SLACK else -_SLACK / 2
 
-        def left(distance: float, wall: int = wall) -> float:
-            return walls(predict.ahead(distance))[wall] - _SLACK / 2
+        def left(distance: float, wall: int = wall, aim: float = aim) -> float:
+            return walls(predict.ahead(distance))[wall] - aim
 
-        # One that stands right at the head may open before it closes.
-        start = 0.0 if before[wall] > _SLACK else 1e-3 * reach
-        if left(start) <= 0:
+        if before[wall] > aim:
+            reach = find_root(left, 0.0, reach, before[wall] - aim, after[wall] - aim, 1e-13).place
+        if before[wall] <= aim or reach < 1e-9:
             return 0.0, wall
-        reach = find_root(left, start, reach, left(start), left(reach), 1e-13).place
         first = reach, wall
     return first
+
+
+def on_a_wall(point: Point, head: Point) -> bool:
+    """Whether two events meet at `point` that are apart at `head`."""
+    gaps = zip(point.problem.walls(point.z), head.problem.walls(head.z))
+    return any(now < _SLACK / 4 < before for now, before in gaps)
 
 
 def past_a_wall(point: Point) -> bool:

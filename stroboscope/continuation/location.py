@@ -77,7 +77,7 @@ def locate_singular(arc: Arc, test: Test) -> tuple[Point, float]:
     (rough, wide), (value, narrow) = found[1:]
     # The error of a cubic on a circle counts where the arc could not be narrowed.
     bent = arc.angle**3 * narrow / 50
-    rounding = 2e-16 / max(abs(test(arc.first)), abs(test(arc.second)))
+    rounding = 5e-17 / max(abs(test(arc.first)), abs(test(arc.second)))
     shift = abs(value - rough) * min(1.0, narrow / wide) ** 2
     return point, shift + (bent + rounding) * arc.metric[-1] ** -0.5
 

@@ -11,8 +11,9 @@ from ..inputs import Array
 from ..shooting.linearization import Linearization
 from ..shooting.newton import better_mesh, linearize
 
-# Exponents this near the critical one belong to the point; a multiple one may be more blurred.
-_CRITICAL, _BLURRED = 1e-8, 1e-5
+# Exponents this near the critical one belong to the point. Those of the present states must be
+# nearer, unless the point is multiple: slow hosts have small ones anywhere.
+_CRITICAL, _CRITICAL_IF_PRESENT = 1e-5, 1e-8
 
 
 def critical_exponent(
@@ -29,8 +30,8 @@ def critical_exponent(
             gaps.append(np.abs(exponents.real) + np.abs(angle - np.pi * (kind == "PD")))
     least = [gap.min(initial=np.inf) for gap in gaps]
     nearest = int(np.argmin(least))
-    reach = max(_CRITICAL, least[nearest], min(_BLURRED, sorted(least)[:multiplicity][-1]))
-    blocks = [block for block, gap in enumerate(least) if gap <= reach]
+    reaches = [_CRITICAL if multiplicity > 1 else _CRITICAL_IF_PRESENT] + [_CRITICAL] * len(least)
+    blocks = [block for block, gap in enumerate(least) if block == nearest or gap < reaches[block]]
     if kind in ("NS", "HB"):
         return 1j * spectrum.roots[nearest][gaps[nearest].argmin()].imag, blocks
     return (1j * np.pi if kind == "PD" else 0), blocks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import hypot, pi
 from typing import NamedTuple
 
 from ..shooting.floquet import NEUTRAL, growth
@@ -28,7 +29,11 @@ def event_on_bound(arc: Arc) -> Event | None:
         before, after = map(list, lists)
         for exponent in [each for each in after if abs(each.real) < 1e-3]:
             earlier = min(before, key=lambda each: abs(each - exponent), default=None)
-            if earlier is not None and (arrival := _arrival(arc, block, earlier, exponent)):
+            if earlier is None:
+                break
+            undamped = any(abs(each.real + earlier.real) < 1e-12 for each in lists[0])
+            arrival = undamped and _collision(arc, earlier, exponent)
+            if arrival := arrival or _arrival(arc, block, earlier, exponent):
                 arrivals.append(arrival)
                 before.remove(earlier)
                 after.remove(exponent)
@@ -39,22 +44,45 @@ def event_on_bound(arc: Arc) -> Event | None:
         raise Rejected("another bifurcation lies before the one on the bound")
     kind = min((each.kind for each in arrivals), key=_KINDS.index)
     sides = [each.from_outside for each in arrivals if each.kind == kind]
-    # Without damping two multipliers meet from either side, which is one bifurcation.
+    # Two multipliers that meet from either side make one bifurcation.
     count = max(sum(sides), len(sides) - sum(sides)) // (2 if kind in ("NS", "HB") else 1)
     return Event(kind, max(1, count), max(each.precision for each in arrivals))
 
 
+def _slack(arc: Arc, share: float = 1e-9) -> float:
+    """How near the bound a point counts as on it."""
+    _, _, lo, hi = arc.problem.bounds[0]
+    return share * max(abs(arc.second.value), 1e-2 * (hi - lo))
+
+
+def _collision(arc: Arc, earlier: complex, exponent: complex) -> _Arrival | None:
+    """Without damping two multipliers meet at 1 or -1, moving as the root of the distance."""
+    angle = pi if abs(exponent.imag) > 2 else 0.0
+    start, left = (hypot(each.real, abs(each.imag) - angle) for each in (earlier, exponent))
+    if not left < 1e-3 * start or start < 1e-5:
+        return None
+    distance = abs(arc.second.value - arc.first.value) * (left / start) ** 2
+    from_outside = earlier.real > NEUTRAL or (earlier.real > -NEUTRAL and earlier.imag > 0)
+    return (
+        _Arrival("PD" if angle else "BP", from_outside, distance)
+        if distance <= _slack(arc)
+        else None
+    )
+
+
 def _arrival(arc: Arc, block: int, earlier: complex, exponent: complex) -> _Arrival | None:
-    end, (_, _, lo, hi) = arc.second, arc.problem.bounds[0]
+    end = arc.second
     kind, was = (kind_of(each, end.observed.rate is not None) for each in (exponent, earlier))
     start, left = abs(earlier.real), abs(exponent.real)
     is_pair = kind in ("NS", "HB")
     if kind != was or start < max(10 * left, 10 * NEUTRAL if is_pair else 1e-13):
         return None
     width = abs(end.value - arc.first.value)
-    slack = max(1e-9, arc.problem.tolerance) * max(abs(end.value), 1e-2 * (hi - lo))
-    # Where two branches cross, rounding moves the point the more, the slower the system is.
-    blur = width * min(0.1, 1e-13 / (start * arc.length)) if kind == "BP" and not block else 0.0
+    slack, blur = _slack(arc), 0.0
+    if kind == "BP" and not block:
+        # Where two branches cross, rounding moves the point the more, the slower the system is.
+        slack = _slack(arc, max(1e-9, arc.problem.tolerance))
+        blur = width * min(0.1, 1e-13 / (start * arc.length))
     distance = width * left / start
     if distance <= slack + blur or is_pair and growth(exponent) <= 0 <= exponent.real:
         return _Arrival(kind, earlier.real > 0, max(distance, blur))

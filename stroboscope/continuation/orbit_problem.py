@@ -81,10 +81,13 @@ class OrbitProblem(Coordinates):
         self.keep(found.z, linear.solution, found.presence)
         return found.z, found.tangent, OrbitLocal(self, found.z, linear)
 
-    def point(self, solution: Solution, heading: float = 1.0, index: int = -1) -> Point:
-        """`solution`, solved at its own parameter value, facing where the parameter rises or falls."""
+    def point(self, solution: Solution, onward: Array | None = None) -> Point:
+        """`solution`, solved across and facing along `onward`, a normal in the parameters. By default
+        that holds the last one, and faces where it rises."""
         z = self.vector(solution)
-        normal = axis(z, index, heading)
+        normal = axis(z, -1)
+        if onward is not None:
+            normal[-len(onward) :] = onward
         with np.errstate(all="ignore"):
             return correct(self, z, normal, normal, TIGHT)
 
@@ -177,25 +180,26 @@ class OrbitProblem(Coordinates):
         model = self.template.model
         if 0 <= margin < model.size:
             return f"{model.states[margin]} would turn negative"
-        # Past the corner only the parameter that moves the events is sure to keep its direction.
         count, wall = len(self.bounds), margin if margin < 0 else margin - model.size
-        index = int((wall_normal(self, point.z, wall) * point.tangent)[-count:].argmax()) - count
-        pace = abs(point.tangent[index]) / self.spans(point.z)[index]
+        heading, spans = point.tangent[-count:], np.array(self.spans(point.z))
+        # At the corner any parameter may turn back; the curve is only sure to go on through the wall.
+        onward = wall_normal(self, point.z, wall)[-count:]
+        onward = onward if onward @ heading > 0 else heading / spans**2
         for share in (1e-10, 1e-8, 1e-6, 1e-4):
             z = point.z.copy()
-            z[-count:] += point.tangent[-count:] * share / pace
+            z[-count:] += heading * share / np.abs(heading / spans).max()
             solution = self.solution(z)
             if (reordered := solution.refitted()) is not solution:
-                return self._resumed(reordered, np.sign(point.tangent[index]), index)
+                return self._resumed(reordered, onward)
         raise ConvergenceError("two pulses meet, and their order past this point is unclear")
 
-    def _resumed(self, solution: Solution, heading: float, index: int) -> Point:
+    def _resumed(self, solution: Solution, onward: Array) -> Point:
         """Where the pulses do not commute the orbit jumps, and Newton's steps need damping."""
         with suppress(Rejected):
-            return self.like(solution).point(solution, heading, index)
+            return self.like(solution).point(solution, onward)
         try:
             solved = solve(solution).solution
-            return self.like(solved).point(solved, heading, index)
+            return self.like(solved).point(solved, onward)
         except (Rejected, ConvergenceError) as why:
             raise ConvergenceError(f"two events change order, and past that {why}") from None
 
