@@ -191,3 +191,22 @@ def test_a_period_doubling_on_a_bound_at_which_a_pulse_wraps(bounds):
     ]
     system = flow(lambda t, x, p: 0 * x, "x", "T", pulses=pulses, guess=[0.6], T=sum(bounds) / 2)
     assert values(sb.bifurcation_diagram(system, "T", bounds), "PD") == close([1])
+
+
+def test_a_steep_birth_pulse_wraps_round_the_end_of_the_period():
+    def births(t, x, p):
+        return x + 150 * x * jnp.exp(-x)
+
+    system = flow(
+        lambda t, x, p: -5 * x,
+        "x",
+        1,
+        pulses=[sb.Pulse(births, at="day")],
+        infected="x",
+        guess=[1],
+        day=0.5,
+    )
+    branch = sb.continue_branch(sb.find_orbit(system), "day", (-1.3, 2.4))
+    before = np.log(150 / np.expm1(5))
+    assert [orbit.min("x") for orbit in branch.orbits] == close([before] * len(branch.orbits))
+    assert branch.values[[0, -1]].tolist() == [-1.3, 2.4]

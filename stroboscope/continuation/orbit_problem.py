@@ -190,7 +190,7 @@ class OrbitProblem(Coordinates):
             z[-count:] += heading * share / np.abs(heading / spans).max()
             solution = self.solution(z)
             if (reordered := solution.refitted()) is not solution:
-                return self._resumed(reordered, onward)
+                return self._resumed(_with_instants_filled(reordered), onward)
         raise ConvergenceError("two pulses meet, and their order past this point is unclear")
 
     def _resumed(self, solution: Solution, onward: Array) -> Point:
@@ -208,6 +208,17 @@ class OrbitProblem(Coordinates):
         for _, place in self._amplitude_places:
             fall = max(fall, 1 - predicted.item(place) / (z.item(place) or 1e-300))
         return 1 / fall if fall > 0 else np.inf
+
+
+def _with_instants_filled(solution: Solution) -> Solution:
+    """The states between events that have just changed order follow from the pulse before."""
+    brief = np.abs(np.diff(solution.edges)) < 1e-6 * solution.base[PERIOD]
+    for _ in range(min(3, int(brief.sum()))):
+        local = linearize(solution)
+        gaps = np.nan_to_num(local.unscaled(local.residual)[:, :1], posinf=0.0, neginf=0.0)
+        starts = solution.nodes[:, :1] - gaps
+        solution = solution.moved(np.where(brief[:, None, None], starts, solution.nodes))
+    return solution
 
 
 def _fits(size: float, scale: float) -> bool:
