@@ -11,7 +11,7 @@ static size_t step_at(const Pieces *pieces, double probe) {
 }
 
 HOT void resample(const Method *method, const Pieces *old, const double *nodes, size_t size,
-              const Pieces *new, double *resampled) {
+                  const Pieces *new, double *resampled) {
     size_t count = method->stages + 1;
     for (size_t step = 0; step < new->steps; step++) {
         double length = new->edges[step + 1] - new->edges[step];
