@@ -218,9 +218,9 @@ class _Tracer:
 
     def _step_to_wall(self, predict: Arc | Line, step: float, wall: int) -> BranchEnd | None:
         """The equations have a corner there, so the next advance crosses it in another layout."""
-        problem = self.head.problem
+        problem, z = self.head.problem, self.head.z
         if not step:
-            return self._cross(wall - len(problem.walls(self.head.z)))
+            return self._cross(len(problem.margins(z)) - len(problem.walls(z)) + wall)
         self.step, predicted = step, predict.ahead(step)
         normal = wall_normal(problem, predicted, wall)
         point = correct(problem, predicted, predict.heading_ahead(step), normal, TIGHT)

@@ -8,6 +8,7 @@ from .indicators import censuses, crossing_test, growth_test, indicators, joint_
 from .location import Test
 from .problem import Point, Rejected
 
+# A crossing test below this has a multiplier close enough to 1 or -1 to pass it unseen.
 _NEAR = 0.2
 
 

@@ -89,7 +89,7 @@ def _interpolated_zero(arc: Arc, test: Test, step: float) -> float:
 
 def _narrowed(arc: Arc, test: Test, u: float, width: float, refine: bool) -> Arc:
     if arc.length < 2 * CLOSE and not 0.01 < u < 0.99:
-        return arc  # That end lies on a bound, and would not bear Newton's method.
+        return arc  # That end may lie on a bound, and would not bear Newton's method.
     problem = arc.problem.refined(arc.at(u)) if refine else None
     # Closer than this, the two branches are parted by rounding more than by the equations.
     # Where the branch bends sharply its radius is what counts as far.

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..inputs import Array
 from ..shooting.linearization import Linearization
+from ..shooting.mesh import gaps
 from ..shooting.model import PERIOD
 from ..shooting.newton import better_mesh, linearize, solve
 from ..shooting.probes import Range
@@ -173,14 +174,14 @@ class OrbitProblem(Coordinates):
         assert self.template.mesh is not None
         base = self.template.model.times(self.theta(z))[0]
         times = self.template.mesh.skeleton.schedule.edges.dot(base)
-        return ((times[1:] - times[:-1]) / base[PERIOD]).tolist()
+        return (gaps(times) / base[PERIOD]).tolist()
 
     def beyond(self, point: Point, margin: int) -> Point | str:
         """Where two events change places the schedule is made anew, and the orbit solved again."""
         model = self.template.model
-        if 0 <= margin < model.size:
+        if margin < model.size:
             return f"{model.states[margin]} would turn negative"
-        count, wall = len(self.bounds), margin if margin < 0 else margin - model.size
+        count, wall = len(self.bounds), margin - model.size
         heading, spans = point.tangent[-count:], np.array(self.spans(point.z))
         # At the corner any parameter may turn back; the curve is only sure to go on through the wall.
         onward = wall_normal(self, point.z, wall)[-count:]
@@ -212,11 +213,11 @@ class OrbitProblem(Coordinates):
 
 def _with_instants_filled(solution: Solution) -> Solution:
     """The states between events that have just changed order follow from the pulse before."""
-    brief = np.abs(np.diff(solution.edges)) < 1e-6 * solution.base[PERIOD]
+    brief = np.abs(gaps(solution.edges)) < 1e-6 * solution.base[PERIOD]
     for _ in range(min(3, int(brief.sum()))):
         local = linearize(solution)
-        gaps = np.nan_to_num(local.unscaled(local.residual)[:, :1], posinf=0.0, neginf=0.0)
-        starts = solution.nodes[:, :1] - gaps
+        misfits = np.nan_to_num(local.unscaled(local.residual)[:, :1], posinf=0.0, neginf=0.0)
+        starts = solution.nodes[:, :1] - misfits
         solution = solution.moved(np.where(brief[:, None, None], starts, solution.nodes))
     return solution
 

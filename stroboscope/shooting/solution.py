@@ -124,9 +124,8 @@ class Solution:
         """For an even number of periods: the scaled state halfway through, less that at the start."""
         assert self.mesh is not None
         if self.model.delays:  # One state does not determine the orbit then.
-            times = self.profile.telling_times(6 * self.periods)
-            values = radau.evaluate(self.nodes, *radau.locate(self.edges, times, times))
-            return np.diff((values / self.scale).reshape(2, -1), axis=0)[0]
+            first, second = self._scaled_samples(6).reshape(2, -1)
+            return second - first
         middle = self.mesh.positions.searchsorted(self.mesh.positions[-1] / 2)
         return (self.nodes[middle, 0] - self.nodes[0, 0]) / self.scale
 
@@ -222,14 +221,18 @@ class Solution:
         periods = self.periods
         if periods == 1:
             return 1
-        times = self.profile.telling_times(3 * periods)
-        values = radau.evaluate(self.nodes, *radau.locate(self.edges, times, times)) / self.scale
+        values = self._scaled_samples(3)
         return next(
             least
             for least in range(1, periods + 1)
             if periods % least == 0
             and np.abs(np.roll(values, 3 * least, 0) - values).max() <= tolerance
         )
+
+    def _scaled_samples(self, count: int) -> Array:
+        """The coordinates over their scales, at the same `count` phases of each forcing period."""
+        times = self.profile.telling_times(count * self.periods)
+        return radau.evaluate(self.nodes, *radau.locate(self.edges, times, times)) / self.scale
 
     def in_coordinates(self, logged: Array, zero: Array) -> Solution:
         """The same states with other ones logged or held at zero."""
