@@ -180,3 +180,12 @@ def test_strains_that_hang_on_undeclared_states_get_advice():
         rhs, states=states, params={}, period=1, infected=system.infected, positive=["R1", "R2"]
     )
     assert sb.find_orbit(declared).x0[0] == pytest.approx(10.1 / 40, rel=1e-9)
+
+
+def test_too_many_pulses_for_so_many_states_are_refused_before_any_run(monkeypatch):
+    monkeypatch.setattr("stroboscope.shooting.starts.single_run", lambda *_: pytest.fail("it ran"))
+    pulse = sb.Pulse(lambda t, x, p: x, every=1 / 400)
+    states = [f"x{k}" for k in range(300)]
+    system = sb.System(lambda t, x, p: -x, states=states, params={}, period=1, pulses=[pulse])
+    with pytest.raises(sb.ModelError, match="400 smooth pieces"):
+        sb.find_orbit(system)

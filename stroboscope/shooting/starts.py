@@ -81,8 +81,9 @@ class Starter:
 
     def simulated(self, state: Array, skipped: int = 0) -> Solution:
         """The candidate that a run from `state` follows after `skipped` periods."""
-        unit = self.time_unit(state)
-        duration = (skipped + self.periods) * unit
+        # The skeleton refuses an orbit past the limits, which must come before a long run.
+        periods = self.periods if self.structure.model.autonomous else self.skeleton.periods
+        duration = (skipped + periods) * self.time_unit(state)
         march = single_run(self.structure, self.theta, lambda t: state, duration, ROUGH, PATIENCE)
         if march.failures:
             raise ConvergenceError(f"in a simulation from the guess {march.failures[0]}")
